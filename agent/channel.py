@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from agent.condition.monitor import ConditionMonitor
+from agent.config.condition import machine_of
 from agent.config.root import Config
 from agent.detection.detector import Detector, Finding
 from agent.detection.judged import Judged, Learned
@@ -43,11 +44,13 @@ class Channel:
         self.observers = observers
         self.position = 0  # samples taken in, lost ones too
         self._gateway = config.gateway
-        self._detector = Detector(config.detection, rate_hz, traced=bool(observers))
+        self._detector = Detector(config.detection_for(name), rate_hz, traced=bool(observers))
+        self._machine = machine_of(name, config.machines)
         self._condition = ConditionMonitor(config, name, rate_hz, unit)
         self._open_since: dict[str, str] = {}
         self.state = State(status="learning", since_sample=0)
         self._stamp(self.state)
+        self.set_readings({})
 
     def push(self, samples: Samples) -> list[Message]:
         self.position += len(samples)
@@ -75,6 +78,11 @@ class Channel:
     def set_readings(self, readings: Mapping[str, float | str]) -> None:
         """The latest values of the config's `readings`, such as a shaft speed."""
         self._condition.readings = readings
+        self._detector.set_speed(self._machine.shaft_hz(readings), measured=isinstance(self._machine.rpm, str))
+
+    def correct_rate(self, rate_hz: float) -> None:
+        """The rate that the samples are measured to come at, within 10 % of the nominal one. Learning goes on."""
+        self._detector.correct_rate(rate_hz)
 
     def reset_degradation(self) -> list[Message]:
         """After a repair, which may have touched the sensor too, nothing that was learned holds."""

@@ -13,9 +13,9 @@ import soundfile
 from agent.cleaning.autoregression import straight_line
 from agent.cleaning.restorer import Restorer
 from agent.config.detection import AutoencoderSettings
-from agent.detection.autoencoder import Outlier, OutlierFinder
-from agent.detection.autoencoder_model import Autoencoder
-from agent.training.autoencoder import train
+from agent.detection.autoencoder.model import Autoencoder
+from agent.detection.autoencoder.outliers import Outlier, OutlierFinder
+from agent.training.autoencoder.train import train
 from benchmarks import autoencoder_ucr
 from benchmarks.harness import cost_of, data_set, in_parallel, parser, percent, print_table
 from drivers.simulation.machine import Machine

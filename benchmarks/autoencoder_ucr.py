@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from agent.config.detection import AutoencoderSettings
-from agent.detection.autoencoder import OutlierFinder
-from agent.training.autoencoder import train
+from agent.detection.autoencoder.outliers import OutlierFinder
+from agent.training.autoencoder.train import train
 from benchmarks.harness import in_parallel
 
 # Per data set: the length that is judged, and the paper's accuracy for one and for five outliers.

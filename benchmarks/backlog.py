@@ -9,7 +9,7 @@ import psutil
 from agent.channel import Channel
 from agent.config.root import Config
 from agent.messages.condition import Summary
-from agent.service.lane import LONGEST_SAVE_S
+from agent.service.channel_runner import LONGEST_SAVE_S
 from agent.service.memory import Header, Memory, Saved, Signal
 from agent.upstream.outbox import Outbox
 from agent.upstream.sender import encode

@@ -12,13 +12,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from agent.context.model import ContextClass, Model, load_model
-from agent.context.monitor import Monitor
-from agent.context.offline import judge_table
 from agent.messages.conformity import Conformity
-from agent.training.patterns import train
-from agent.training.patterns_history import History
-from agent.training.patterns_journeys import read_journeys
+from agent.patterns.model import ContextClass, Model, load_model
+from agent.patterns.monitor import Monitor
+from agent.patterns.offline import judge_table
+from agent.patterns.training.history import History
+from agent.patterns.training.journeys import read_journeys
+from agent.patterns.training.train import train
 from benchmarks.harness import cost_of, data_set, parser, percent, print_table
 from benchmarks.patterns_fleets import FANS, FAULTS, PUMPS, TRAINS, Fleet, Trip, corrupted, ranges
 

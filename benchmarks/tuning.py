@@ -12,9 +12,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # read when numpy loads
 import numpy as np
 
 from agent.config.detection import DetectionSettings
-from agent.training.tune import tune
-from agent.training.tune_exam import Exam, Screened, work_of
-from agent.training.tune_stretches import Stretch, Stretches
+from agent.training.tune.evaluation import Evaluation, Screened, work_of
+from agent.training.tune.search import tune
+from agent.training.tune.stretches import Stretch, Stretches
 from benchmarks.harness import print_table
 from benchmarks.scorecard.recordings import lookalike, recordings
 from drivers.simulation.faults import inject
@@ -54,12 +54,12 @@ def tune_on(samples, rate, fitness):
 def judge(fresh, rate, settings):
     """The mean F1 of faults written into the first minutes, and the false events an hour in all of it."""
 
-    def exam(pieces):
+    def evaluation(pieces):
         parts = [Screened(Stretch(piece, rate), [], np.zeros(len(piece), bool)) for piece in pieces]
-        return Exam(parts, sum(work_of(part.stretch) for part in parts), np.random.default_rng(1))
+        return Evaluation(parts, sum(work_of(part.stretch) for part in parts), np.random.default_rng(1))
 
-    scores = exam(fresh.reshape(-1, TUNED_S * rate)[:JUDGED_PIECES]).mark(settings).scores
-    return scores.mean(), exam([fresh]).false_events(settings) * 3600 / FRESH_S
+    scores = evaluation(fresh.reshape(-1, TUNED_S * rate)[:JUDGED_PIECES]).mark(settings).scores
+    return scores.mean(), evaluation([fresh]).false_events(settings) * 3600 / FRESH_S
 
 
 def compare(case):

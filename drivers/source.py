@@ -10,7 +10,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.broker import BrokerSettings
+from drivers.broker.settings import BrokerSettings
+from drivers.errors import SourceError as SourceError
 from drivers.settings import Name, Settings
 
 Samples = NDArray[np.float32]
@@ -18,10 +19,6 @@ Unit = Literal["g", "mg", "m/s2"]
 G_PER_UNIT: dict[str, float] = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.80665}
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 96_000
 Rate = Annotated[float, msgspec.Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
-
-
-class SourceError(Exception):
-    """An input failed. The text names the cause and the place, for a technician."""
 
 
 @dataclass(frozen=True)

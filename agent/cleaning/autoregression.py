@@ -6,7 +6,7 @@ Least-squares autoregressive interpolation, after Janssen, Veldhuis and Vries (1
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agent.detection.autoencoder_model import Floats
+from agent.detection.autoencoder.model import Floats
 from drivers.source import Samples
 
 LOWEST_ORDER, HIGHEST_ORDER = 48, 256

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.cleaning.autoregression import context_for, interpolate, straight_line
-from agent.detection.autoencoder_model import Autoencoder
+from agent.detection.autoencoder.model import Autoencoder
 from agent.detection.spans import runs
 from drivers.source import Samples
 

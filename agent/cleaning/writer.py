@@ -11,7 +11,7 @@ from agent.channel import Channel
 from agent.cleaning.float_wav import FloatWav
 from agent.cleaning.restorer import Restorer
 from agent.config.root import Config
-from agent.detection.autoencoder_model import Autoencoder
+from agent.detection.autoencoder.model import Autoencoder
 from agent.detection.judged import Judged
 from agent.errors import RunError
 from agent.messages.base import Message

@@ -22,9 +22,9 @@ from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
 from agent.errors import RunError, UsageError
 from agent.service.service import Service
-from drivers.broker import BrokerSettings
-from drivers.file import FileSettings
-from drivers.simulator import Simulator, SimulatorSettings
+from drivers.broker.settings import BrokerSettings
+from drivers.files.source import FileSettings
+from drivers.simulation.source import Simulator, SimulatorSettings
 from drivers.source import Source
 
 GATEWAY = "demo"

@@ -11,7 +11,8 @@ from amqtt.errors import BrokerError
 from paho.mqtt.client import MQTTMessage
 
 from agent.errors import RunError
-from drivers.broker import BrokerSettings, make_client
+from drivers.broker.client import BrokerClient
+from drivers.broker.settings import BrokerSettings
 
 START_S = 30.0
 STOP_S = 2.0
@@ -62,7 +63,7 @@ def subscription(
         if b'"online":false' in message.payload:
             offline.set()
 
-    client = make_client(broker, "vibgate-demo-subscriber")
+    client = BrokerClient(broker, "vibgate-demo-subscriber")
     client.on_connect = on_connect
     client.on_subscribe = lambda *_: subscribed.set()
     client.on_message = on_message

@@ -5,8 +5,10 @@ from argparse import ArgumentParser, Namespace
 
 import yaml
 
-from drivers import audio, iio, mcc172, nidaq
+from drivers.audio import source as audio
+from drivers.daq import mcc172, nidaq
 from drivers.found import Found
+from drivers.iio import source as iio
 from drivers.source import SourceError
 
 _DISCOVERERS = {"audio": audio.discover, "iio": iio.discover, "mcc172": mcc172.discover, "nidaq": nidaq.discover}

@@ -101,7 +101,7 @@ class _Scan:
 
     def readings(self, given: str) -> None:
         """Judge a table of readings, or each table of a folder."""
-        from agent.context.offline import scan_readings
+        from agent.patterns.offline import scan_readings
 
         path = Path(given)
         tables = sorted(file for file in path.iterdir() if _is_table(file)) if path.is_dir() else [given]

@@ -14,7 +14,7 @@ from agent.cli.options import add_config_options, config_from
 from agent.cli.progress import progress
 from agent.cli.recordings import add_recording_options, open_from
 from agent.cli.scan_sensor import Sensor
-from agent.detection.autoencoder_model import RATE_TOLERANCE
+from agent.detection.autoencoder.model import RATE_TOLERANCE
 from agent.errors import RunError, UsageError
 from drivers.files import Recording
 from drivers.files.folder import Folder
@@ -36,8 +36,8 @@ def run(args: argparse.Namespace) -> int:
     _check_output(args.output)
     if not find_spec("onnx"):
         raise UsageError("training needs the `train` extra: in vibgate's folder, run pip install '.[train]'")
-    from agent.training.autoencoder import CleanExcerpts, train
-    from agent.training.autoencoder_network import STEPS
+    from agent.training.autoencoder.network import STEPS
+    from agent.training.autoencoder.train import CleanExcerpts, train
 
     config = config_from(args)
     # The config may name the very model that is about to be made.

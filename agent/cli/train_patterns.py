@@ -4,12 +4,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agent.cli.progress import progress
-from agent.context.columns import Bands, topic_level
-from agent.context.model import Model, save_model
 from agent.errors import RunError, UsageError
-from agent.training.patterns import train
-from agent.training.patterns_history import History
-from agent.training.patterns_journeys import read_journeys
+from agent.patterns.columns import Bands, topic_level
+from agent.patterns.model import Model, save_model
+from agent.patterns.training.history import History
+from agent.patterns.training.journeys import read_journeys
+from agent.patterns.training.train import train
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,11 +12,11 @@ from agent.cli.recordings import add_recording_options, open_from, open_quietly
 from agent.config.detection import DetectionSettings
 from agent.errors import RunError, UsageError
 from agent.storage import write_atomically
-from agent.training.tune import RANGES, Outcome, Result, tune
-from agent.training.tune_config import HEADER, tuned_config
-from agent.training.tune_exam import HEADROOM
-from agent.training.tune_fitness import FITNESSES
-from agent.training.tune_stretches import Stretch, Stretches, shortest
+from agent.training.tune.config import HEADER, tuned_config
+from agent.training.tune.evaluation import HEADROOM
+from agent.training.tune.fitness import FITNESSES
+from agent.training.tune.search import RANGES, Outcome, Result, tune
+from agent.training.tune.stretches import Stretch, Stretches, shortest
 from drivers.files.folder import Folder
 from drivers.files.formats import RECORDING_SUFFIXES
 

@@ -1,6 +1,5 @@
 """Judged samples in, summaries and degradation alarms out."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -15,14 +14,13 @@ from agent.messages.base import Message
 from agent.messages.condition import Summary
 
 LEAST_QUALITY = 0.5  # of a summary that is trended
-SLOWEST_RPM = 1.0  # below it the machine stands still
 
 
 class ConditionMonitor:
     def __init__(self, config: Config, channel: str, rate_hz: float, unit: Literal["g"] | None) -> None:
         self.readings: Mapping[str, float | str] = {}
         machine = machine_of(channel, config.machines)
-        self._rpm, self._rate_hz, self._unit = machine.rpm, rate_hz, unit
+        self._machine, self._rate_hz, self._unit = machine, rate_hz, unit
         self._length = round(config.summary.interval_s * rate_hz)
         self._reference_points = config.degradation.reference_points
         self._interval = Interval(rate_hz)
@@ -70,7 +68,7 @@ class ConditionMonitor:
     def _summarise(self, *, whole: bool) -> list[Message]:
         if self._end == self._start:
             return []
-        start, end, stopped, shaft_hz = self._start, self._end, self._stopped, self._shaft_hz()
+        start, end, stopped, shaft_hz = self._start, self._end, self._stopped, self._machine.shaft_hz(self.readings)
         self._start, self._stopped = end, False
         clean, raw = self._interval.take()
         summary = Summary(
@@ -85,12 +83,5 @@ class ConditionMonitor:
         counts = whole and not stopped and shaft_hz != 0 and summary.quality >= LEAST_QUALITY
         if not counts or (point := point_of(summary.clean, clean, self._rate_hz)) is None:
             return [summary]
-        measured_hz = shaft_hz if shaft_hz and isinstance(self._rpm, str) else UNKNOWN_SPEED
+        measured_hz = shaft_hz if shaft_hz and isinstance(self._machine.rpm, str) else UNKNOWN_SPEED
         return [summary, *self._trend.add(point, start, end, measured_hz)]
-
-    def _shaft_hz(self) -> float | None:
-        """Zero at a standstill, None where it is not known."""
-        rpm = self.readings.get(self._rpm) if isinstance(self._rpm, str) else self._rpm
-        if rpm is None or isinstance(rpm, str) or not math.isfinite(rpm):
-            return None
-        return abs(rpm) / 60 if abs(rpm) >= SLOWEST_RPM else 0.0

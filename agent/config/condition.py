@@ -1,17 +1,20 @@
 """The `summary`, `machines` and `degradation` sections."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
 
+from agent.config.detection import DetectionOverrides
 from drivers.settings import Name, Settings
 
 Hertz = Annotated[float, Meta(ge=0, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 MachineClass = Literal["group1-rigid", "group1-flexible", "group2-rigid", "group2-flexible"]
+
+SLOWEST_RPM = 1.0  # below it the machine stands still
 
 # Where zones B, C and D of ISO 20816-3 begin, as secondary sources give them.
 ZONE_LIMITS_MM_S: dict[MachineClass, tuple[float, float, float]] = {
@@ -62,6 +65,7 @@ class MachineSettings(Settings, frozen=True):
     zone_limits_mm_s: tuple[Positive, Positive, Positive] | None = None  # in place of the class's
     rpm: Positive | Name | None = None  # fixed, or the name of one of the `readings`
     bearing: BearingSettings | None = None
+    detection: DetectionOverrides = DetectionOverrides()
 
     def __post_init__(self) -> None:
         if self.zone_limits_mm_s and list(self.zone_limits_mm_s) != sorted(set(self.zone_limits_mm_s)):
@@ -72,6 +76,13 @@ class MachineSettings(Settings, frozen=True):
     @property
     def zone_limits(self) -> tuple[float, float, float] | None:
         return self.zone_limits_mm_s or (ZONE_LIMITS_MM_S[self.machine_class] if self.machine_class else None)
+
+    def shaft_hz(self, readings: Mapping[str, float | str]) -> float | None:
+        """Zero at a standstill, None where it is not known."""
+        rpm = readings.get(self.rpm) if isinstance(self.rpm, str) else self.rpm
+        if rpm is None or isinstance(rpm, str) or not math.isfinite(rpm):
+            return None
+        return abs(rpm) / 60 if abs(rpm) >= SLOWEST_RPM else 0.0
 
 
 class DegradationSettings(Settings, frozen=True):

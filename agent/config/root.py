@@ -5,13 +5,13 @@ from pathlib import Path
 
 import msgspec
 
-from agent.config.condition import DegradationSettings, MachineSettings, SummarySettings
+from agent.config.condition import DegradationSettings, MachineSettings, SummarySettings, machine_of
 from agent.config.detection import DetectionSettings
 from agent.config.patterns import PatternSettings
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import OutboxSettings, UpstreamSettings
 from agent.config.web import WebSettings
-from drivers.readings import ReadingSettings
+from drivers.mqtt.readings import ReadingSettings
 from drivers.registry import AnySource
 from drivers.settings import Name, Settings
 
@@ -30,6 +30,9 @@ class Config(Settings, frozen=True):
     outbox: OutboxSettings = OutboxSettings()
     web: WebSettings | None = None
     sparkplug: SparkplugSettings | None = None
+
+    def detection_for(self, channel: str) -> DetectionSettings:
+        return machine_of(channel, self.machines).detection.applied_to(self.detection)
 
     @property
     def channel_names(self) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from drivers.broker import BrokerSettings
+from drivers.broker.settings import BrokerSettings
 from drivers.settings import Settings
 
 

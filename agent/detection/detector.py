@@ -32,10 +32,11 @@ class Detector:
         self._tick = int(TICK_S * rate_hz)
         self._traced = traced
         self._released = 0
+        self._overloads: list[Fault] = []
         self._state: tuple[Status, Kind | None] = "learning", None
         self._outliers = None
         if settings.autoencoder:
-            from agent.detection.autoencoder import OutlierFinder
+            from agent.detection.autoencoder.outliers import OutlierFinder
 
             self._outliers = OutlierFinder(settings.autoencoder, rate_hz, settings.sensitivity)
 
@@ -61,6 +62,13 @@ class Detector:
         self._tape.begin_anew()
         return [*found, *self._ledger.close_all()]
 
+    def set_speed(self, shaft_hz: float | None, measured: bool) -> None:
+        """The shaft's speed, where it is known. Only a `measured` one tells whether the machine runs."""
+        self._speed = shaft_hz, measured
+
+    def correct_rate(self, rate_hz: float) -> None:
+        self._true_rate_hz = rate_hz
+
     def forget(self) -> None:
         """Warm up again: the way out for a sensor that is taken for dead because it was moved or replaced."""
         self._judge.forget()
@@ -73,6 +81,7 @@ class Detector:
 
     def _look(self, step: bool, final: bool = False, snapshot: bool = False) -> list[Finding]:
         reports: list[Fault | Change] = list(self._rules.check(final))
+        self._overloads += [r for r in reports if isinstance(r, Fault) and r.kind == "clipping"]
         first = self._judge.settled
         if step:
             reports += self._judge.step(final, snapshot)
@@ -126,7 +135,13 @@ class Detector:
         scores = {}
         if self._traced and self._judge.reference and self._judge.reference.yardsticks:
             scores = self._judge.reference.trace(tape.frames[first_frame : self._judge.settled])
-        return Judged(start, tape.samples[start:end].copy(), ~tape.cut[start:end], self._judge.activity.stopped, scores)
+        clipped = tuple(
+            {(max(f.start, start), min(f.end, end)) for f in self._overloads if f.start < end and f.end > start}
+        )
+        self._overloads = [fault for fault in self._overloads if fault.end > end]
+        return Judged(
+            start, tape.samples[start:end].copy(), ~tape.cut[start:end], self._judge.activity.stopped, scores, clipped
+        )
 
     def _restate(self, found: list[Finding]) -> list[State]:
         kind = self._ledger.open_kind

@@ -66,6 +66,7 @@ class Summary(Numbered, tag="summary", kw_only=True):
     quality: float
     clean: CleanLevels
     raw: Levels
+    shaft_hz: float | None = None
 
     @property
     def sample(self) -> int:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from agent.messages.base import Message, Numbered
+from agent.messages.condition import Defect, Zone
 
 Kind = Literal["gap", "flatline", "clipping", "dropout", "drift", "shock", "spike", "interference", "other"]
 Status = Literal["learning", "good", "bad", "stopped"]
@@ -44,6 +45,10 @@ class State(Message, tag="state", kw_only=True):
     kind: Kind | None = None
     since_sample: int
     stage: int = 0
+    armed: bool = False
+    stage_now: int = 0
+    zone: Zone | None = None
+    defect: Defect | None = None
 
     @property
     def sample(self) -> int:

@@ -3,6 +3,7 @@
 import msgspec
 
 from agent.messages.base import SCHEMA
+from agent.messages.condition import Defect, Zone
 from agent.messages.detection import Kind, Status
 
 
@@ -31,6 +32,10 @@ class ChannelHealth(msgspec.Struct):
     stage: int
     rate_hz: float | None
     samples: int
+    armed: bool = False
+    stage_now: int = 0
+    zone: Zone | None = None
+    defect: Defect | None = None
 
 
 class Health(msgspec.Struct, kw_only=True):

@@ -4,14 +4,14 @@ from agent.config.detection import AutoencoderSettings
 from agent.config.root import Config
 from agent.errors import UsageError
 from agent.service.state_folder import state_folder
-from drivers.broker import make_client
+from drivers.broker.client import BrokerClient
 from drivers.source import SourceError
 
 
 def check_offline(config: Config) -> None:
     """Raises UsageError."""
     try:
-        make_client(config.mqtt, "check")
+        BrokerClient(config.mqtt, "check")
         for source in config.sources:
             source.build(config.mqtt)
     except SourceError as error:
@@ -19,7 +19,7 @@ def check_offline(config: Config) -> None:
     if config.detection.autoencoder:
         _check_autoencoder(config.detection.autoencoder, config)
     if config.patterns:
-        from agent.context.live import LivePatterns
+        from agent.patterns.live import LivePatterns
 
         LivePatterns(config, state_folder(config))
     if config.web:
@@ -29,7 +29,7 @@ def check_offline(config: Config) -> None:
 
 
 def _check_autoencoder(settings: AutoencoderSettings, config: Config) -> None:
-    from agent.detection.autoencoder import OutlierFinder, check_model
+    from agent.detection.autoencoder.outliers import OutlierFinder, check_model
 
     check_model(settings.model)
     for rate_hz in {getattr(source, "rate", None) for source in config.sources}:

@@ -12,10 +12,10 @@ from agent.messages.condition import Summary
 from agent.messages.conformity import Conformity
 from agent.messages.health import Health
 from agent.service.problems import Problems
-from drivers.readings import ReadingFeed
+from drivers.mqtt.readings import ReadingFeed
 
 if TYPE_CHECKING:
-    from agent.context.live import LivePatterns
+    from agent.patterns.live import LivePatterns
     from agent.upstream.sparkplug.node import SparkplugNode
     from agent.web.server import StatusServer
 
@@ -38,7 +38,7 @@ class Extras:
             self._readings.start()
 
         def patterns() -> None:
-            from agent.context.live import LivePatterns
+            from agent.patterns.live import LivePatterns
 
             self._patterns = LivePatterns(config, self._state_dir)
 

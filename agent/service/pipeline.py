@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from agent.messages.health import SourceHealth
+from agent.service.channel_runner import ChannelRunner, SharedServices
 from agent.service.clock import SampleClock
 from agent.service.feed import Arrival, Feed
-from agent.service.lane import Lane, Surroundings
 from agent.service.memory import Signal
 from agent.service.silence import Silence
 from drivers.source import Block, Samples, Source, SourceSettings
@@ -22,15 +22,15 @@ FIRST_BLOCK_S = 5.0
 
 
 class Pipeline:
-    def __init__(self, settings: SourceSettings, source: Source, around: Surroundings) -> None:
+    def __init__(self, settings: SourceSettings, source: Source, shared: SharedServices) -> None:
         self.settings = settings
         self._type = str(settings.__struct_config__.tag)
         self._label = f"{self._type} source of {', '.join(settings.channel_names)}"
         self.feed = Feed(source, self._label, len(settings.channels))
-        self._around = around
+        self._shared = shared
         self._clock, self._silence = SampleClock(), Silence()
         self._streams = source.endless and not source.snapshots
-        self.lanes: list[Lane] = []
+        self.runners: list[ChannelRunner] = []
         self.finished = False
         self._started_at = time.monotonic()
         self._signal: Signal | None = None
@@ -40,14 +40,14 @@ class Pipeline:
         self._gathered: list[Samples] = []
         self._turn_frames = max(1, TURN_VALUES // len(settings.channels))
 
-    def start(self, earlier: Mapping[str, Lane]) -> None:
+    def start(self, earlier: Mapping[str, ChannelRunner]) -> None:
         """`earlier` holds the channels from before a reload."""
         gains = zip(self.settings.channel_names, self.settings.gains().tolist(), strict=True)
-        self.lanes = [Lane(name, gain, self._around, self._clock.time_of) for name, gain in gains]
-        for lane in self.lanes:
-            if lane.name in earlier:
-                lane.succeed(earlier[lane.name])
-            lane.announce()
+        self.runners = [ChannelRunner(name, gain, self._shared, self._clock.time_of) for name, gain in gains]
+        for runner in self.runners:
+            if runner.name in earlier:
+                runner.succeed(earlier[runner.name])
+            runner.announce()
         self.feed.start()
 
     def health(self) -> SourceHealth:
@@ -66,9 +66,9 @@ class Pipeline:
         return budget <= 0 or self._owed > 0
 
     def finish(self) -> None:
-        for lane in self.lanes:
-            lane.close_absence()
-            lane.finish()
+        for runner in self.runners:
+            runner.close_absence()
+            runner.finish()
         self.finished = True
 
     @property
@@ -80,20 +80,20 @@ class Pipeline:
         if self._owed and self.feed.source.snapshots:  # missed captures must not run into the next one's summary
             count = min(self._owed, MISSED_FRAMES)
             self._owed -= count
-            for lane in self.lanes:
-                lane.push_snapshot(np.full(count, np.nan, np.float32))
+            for runner in self.runners:
+                runner.push_snapshot(np.full(count, np.nan, np.float32))
             return count
         if count := min(self._owed, budget):
             self._push_gathered()
             self._owed -= count
-            for lane in self.lanes:
-                lane.skip(count)
+            for runner in self.runners:
+                runner.skip(count)
             return count
         if block := self._waiting:
             self._waiting = None
             if block.snapshot:
-                for lane, samples in zip(self.lanes, np.ascontiguousarray(block.samples.T), strict=True):
-                    lane.push_snapshot(samples)
+                for runner, samples in zip(self.runners, np.ascontiguousarray(block.samples.T), strict=True):
+                    runner.push_snapshot(samples)
             else:
                 self._gathered.append(block.samples)
             return len(block.samples)
@@ -126,24 +126,24 @@ class Pipeline:
         self._push_gathered()
         log.info("%s: %g Hz, %s", self._label, signal.rate_hz, f"in {signal.unit}" if signal.unit else "unit unknown")
         self._signal = signal
-        for lane in self.lanes:
-            lane.close_absence()
-            lane.tune_to(Signal(signal.rate_hz, signal.unit, lane.gain))
+        for runner in self.runners:
+            runner.close_absence()
+            runner.tune_to(Signal(signal.rate_hz, signal.unit, runner.gain))
 
     def _push_gathered(self) -> None:
         """Many small blocks cost less as one, and the channels' output is the same."""
         if self._gathered:
             columns, self._gathered = np.concatenate(self._gathered).T, []
-            for lane, samples in zip(self.lanes, columns, strict=True):
-                lane.push(np.ascontiguousarray(samples))
+            for runner, samples in zip(self.runners, columns, strict=True):
+                runner.push(np.ascontiguousarray(samples))
 
     def _idle(self) -> None:
         if self._signal is None or not self._streams:
             absent = self._never_delivered
-            for lane in self.lanes:
-                lane.hinder(absent or self.feed.error is not None)
+            for runner in self.runners:
+                runner.show_absent(absent or self.feed.error is not None)
                 if absent:
-                    lane.open_absence(time.monotonic() - self._started_at)
+                    runner.open_absence(time.monotonic() - self._started_at)
         if self.feed.ended:
             self.finish()
         elif self._streams and not self.feed.stopping:

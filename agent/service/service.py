@@ -12,10 +12,10 @@ from agent.config.root import Config
 from agent.errors import RunError
 from agent.messages.base import Message
 from agent.messages.health import Health
+from agent.service.channel_runner import ChannelRunner, SharedServices
 from agent.service.checks import check_offline
 from agent.service.control import REPLY_S, ControlServer
 from agent.service.extras import Extras
-from agent.service.lane import Lane, Surroundings
 from agent.service.memory import Memory
 from agent.service.notify import Notifier
 from agent.service.pipeline import Pipeline
@@ -50,7 +50,7 @@ class Service:
         self._stopping = False
         self._notifier, self._problems = Notifier(), Problems()
         self._extras = Extras(self._state_dir, self.health, self._problems)
-        self._around = Surroundings(
+        self._shared = SharedServices(
             config, Memory(self._state_dir), self._problems, self._publish, lambda: self._sender.flush(), self._extras
         )
         self._pipelines: list[Pipeline] = []
@@ -59,7 +59,7 @@ class Service:
 
     def run(self) -> int:
         """Work until `stop` or until every source has ended. Returns the exit status."""
-        config = self._around.config
+        config = self._shared.config
         check_offline(config)
         self._channel_settings = channel_settings(config)
         with claimed(self._state_dir), ExitStack() as stack:
@@ -72,7 +72,7 @@ class Service:
             self._sender.start()
             for start in self._extras.starters(config).values():
                 start()
-            self._pipelines = [Pipeline(each, each.build(config.mqtt), self._around) for each in config.sources]
+            self._pipelines = [Pipeline(each, each.build(config.mqtt), self._shared) for each in config.sources]
             for pipeline in self._pipelines:
                 pipeline.start({})
             control.start()
@@ -98,24 +98,24 @@ class Service:
         """Safe from any thread."""
         broker, outbox = self._sender.health()
         return Health(
-            gateway=self._around.config.gateway,
+            gateway=self._shared.config.gateway,
             version=__version__,
             uptime_s=round(time.monotonic() - self._started_at, 1),
             working=self._sender_working and time.monotonic() - self._turned_at < STALLED_S,
             broker=broker,
             outbox=outbox,
             sources=[pipeline.health() for pipeline in self._pipelines],
-            channels={name: lane.health() for name, lane in self._lanes().items()},
-            problems=[*self._problems.current(), *filter(None, [self._around.memory.error])],
+            channels={name: runner.health() for name, runner in self._runners().items()},
+            problems=[*self._problems.current(), *filter(None, [self._shared.memory.error])],
         )
 
-    def _lanes(self) -> dict[str, Lane]:
-        return {lane.name: lane for pipeline in self._pipelines for lane in pipeline.lanes}
+    def _runners(self) -> dict[str, ChannelRunner]:
+        return {runner.name: runner for pipeline in self._pipelines for runner in pipeline.runners}
 
     def _work(self) -> None:
         status_at = 0.0
         while not self._stopping and not all(pipeline.finished for pipeline in self._pipelines):
-            self._around.readings = self._extras.latest_readings()
+            self._shared.readings = self._extras.latest_readings()
             busy = [pipeline.turn() for pipeline in self._pipelines]
             self._note_progress()
             if self._turned_at >= status_at:
@@ -170,12 +170,12 @@ class Service:
         done: Future[None] = Future()
 
         def reset() -> None:
-            lanes = self._lanes()
-            if unknown := [name for name in channels if name not in lanes]:
+            runners = self._runners()
+            if unknown := [name for name in channels if name not in runners]:
                 done.set_exception(RunError(f"the running agent has no channel {unknown[0]!r}; reload it first"))
                 return
             for name in channels:
-                lanes[name].reset()
+                runners[name].reset()
                 log.info("%s is reset, and learns anew", name)
             done.set_result(None)
 
@@ -192,7 +192,7 @@ class Service:
         self._problems.clear(REFUSED)
         try:
             config = self._read_config()
-            check_reloadable(self._around.config, config)
+            check_reloadable(self._shared.config, config)
             check_offline(config)
             pipelines = self._plan(config)
         except FORESEEN as error:
@@ -204,22 +204,22 @@ class Service:
 
     def _plan(self, config: Config) -> list[Pipeline]:
         """The pipelines for a new config: running ones where the input is the same, else new ones not yet started."""
-        running = [each for each in self._pipelines if same_input(each.settings, self._around.config, config)]
+        running = [each for each in self._pipelines if same_input(each.settings, self._shared.config, config)]
         return [
             next((each for each in running if each.settings == settings), None)
-            or Pipeline(settings, settings.build(config.mqtt), self._around)
+            or Pipeline(settings, settings.build(config.mqtt), self._shared)
             for settings in config.sources
         ]
 
     def _switch(self, config: Config, pipelines: list[Pipeline]) -> None:
-        old = self._around.config
+        old = self._shared.config
         self._problems.clear()
         self._close([each for each in self._pipelines if each not in pipelines])
         if (settings := channel_settings(config)) != self._channel_settings:
             self._channel_settings = settings
-            for lane in self._lanes().values():
-                lane.finish()
-        self._around.config = config
+            for runner in self._runners().values():
+                runner.finish()
+        self._shared.config = config
         self._sender.reconfigure(config)
         for name in set(old.channel_names) - set(config.channel_names):
             self._sender.retire(name)
@@ -230,10 +230,10 @@ class Service:
                 start()
         for pipeline in pipelines:
             if pipeline in self._pipelines:
-                for lane in pipeline.lanes:
-                    self._extras.follow(lane.state)
+                for runner in pipeline.runners:
+                    self._extras.follow(runner.state)
             else:
-                pipeline.start(self._lanes())
+                pipeline.start(self._runners())
         self._pipelines = pipelines
 
 

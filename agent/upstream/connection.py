@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.reasoncodes import ReasonCode
 
-from drivers.broker import BrokerSettings, make_client
+from drivers.broker.client import BrokerClient
+from drivers.broker.settings import BrokerSettings
 
 KEEPALIVE_S = 10
 WINDOW = 20  # messages sent and not yet acknowledged, unless the broker wants fewer
@@ -56,7 +57,7 @@ class Connection:
                     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             report(Answered(mid, str(reason).lower() if reason.is_failure else None))
 
-        self._client = client = make_client(settings, client_id)
+        self._client = client = BrokerClient(settings, client_id)
         client.on_connect, client.on_publish = on_connect, on_publish
         client.on_connect_fail = lambda client, _: end(client, None)
         client.on_disconnect = lambda client, _, flags, reason, properties: end(client, reason)

@@ -10,7 +10,7 @@ from scipy import signal, stats
 from agent.channel import Channel
 from agent.config.root import Config
 from agent.messages.condition import Degradation, Summary
-from agent.training.tune_score import closed_events, fault_score, mask_of, sample_f1
+from agent.training.tune.score import closed_events, fault_score, mask_of, sample_f1
 from benchmarks.scorecard.recordings import Recordings, lookalike
 from drivers.simulation.faults import FAULTS, IMPULSES, inject
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import soundfile
 
-from drivers.digiducer import Calibration, calibration_from
+from drivers.audio.digiducer import Calibration, calibration_from
 from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
-from agent.training.autoencoder import train
+from agent.training.autoencoder.train import train
 
 RATE = 4000
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import soundfile
 
-from drivers import audio, daq, iio
+from drivers.audio import source as audio
+from drivers.daq import source as daq
+from drivers.iio import source as iio
 from tests.rigs.fake_daq import FakeHat, FakeTask
 from tests.rigs.fake_iio import FakeIio
 from tests.rigs.mosquitto import Mosquitto
@@ -142,7 +144,7 @@ class MqttBench(Bench):
         self.broker.start()
 
     def freeze(self):
-        self._monkeypatch.setattr("drivers.subscription.KEEPALIVE_S", 1)
+        self._monkeypatch.setattr("drivers.broker.subscription.KEEPALIVE_S", 1)
         self.broker.freeze()
 
     def overrun(self):

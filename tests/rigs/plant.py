@@ -4,9 +4,9 @@ import csv
 
 import numpy as np
 
-from agent.training.patterns import train
-from agent.training.patterns_history import History
-from agent.training.patterns_journeys import read_journeys
+from agent.patterns.training.history import History
+from agent.patterns.training.journeys import read_journeys
+from agent.patterns.training.train import train
 
 CONTEXT = ["speed", "product"]
 COMPONENTS = {"pump": ["p1", "p2", "p3"], "fan": ["f1", "f2", "f3"]}

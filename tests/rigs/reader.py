@@ -26,7 +26,7 @@ def ramp(start, count, channels=2):
 @contextmanager
 def subscribing():
     """Waits, at its end, until a subscription that was started within it is granted."""
-    granted, logger = threading.Event(), logging.getLogger("drivers.subscription")
+    granted, logger = threading.Event(), logging.getLogger("drivers.broker.subscription")
     handler = logging.Handler()
     handler.emit = lambda record: record.getMessage().startswith("subscribed") and granted.set()
     logger.setLevel(logging.INFO)

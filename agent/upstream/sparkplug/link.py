@@ -14,7 +14,8 @@ from agent.upstream.sparkplug.codec import DataType, Metric, asks_for_rebirth, e
 from agent.upstream.sparkplug.counter import ConnectionCounter
 from agent.upstream.sparkplug.host import PrimaryHost
 from agent.upstream.sparkplug.tags import NODE
-from drivers.broker import BrokerSettings, make_client
+from drivers.broker.client import BrokerClient
+from drivers.broker.settings import BrokerSettings
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Link:
         self._seq = 0
         self._on_receipt: Callable[[], None] = lambda: None
         self._topics = [self._topic("NCMD"), *([host.topic] if host else [])]
-        self._client = client = make_client(broker, f"vibgate-sparkplug-{group}-{node}")
+        self._client = client = BrokerClient(broker, f"vibgate-sparkplug-{group}-{node}")
         client.on_socket_open = self._set_will
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from agent.cleaning.autoregression import straight_line
 from agent.cleaning.restorer import Restorer
-from agent.detection.autoencoder_model import Autoencoder
+from agent.detection.autoencoder.model import Autoencoder
 from tests.rigs.autoencoder import RATE, tones, tones_model
 
 

@@ -1,7 +1,7 @@
 import yaml
 
 from agent.cli.main import main
-from drivers import iio
+from drivers.iio import source as iio
 from tests.rigs.benches import AudioBench, Mcc172Bench, NidaqBench
 from tests.rigs.command import vibgate
 from tests.rigs.fake_iio import FakeIio

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from agent.cli.main import main
 from agent.config.loader import load_config
-from agent.training.tune import Effort, tune
-from agent.training.tune_config import tuned_config
+from agent.training.tune.config import tuned_config
+from agent.training.tune.search import Effort, tune
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import Machine
 from tests.rigs.command import json_lines, vibgate, write_config

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from agent.config.detection import AutoencoderSettings
-from agent.detection.autoencoder import SIGNIFICANCE, OutlierFinder, check_model, critical_deviation
+from agent.detection.autoencoder.outliers import SIGNIFICANCE, OutlierFinder, check_model, critical_deviation
 from agent.errors import UsageError
-from agent.training.autoencoder import train
+from agent.training.autoencoder.train import train
 from drivers.simulation.machine import Machine
 from tests.rigs.autoencoder import RATE, linear_model, projection, spoil, tones, tones_model
 

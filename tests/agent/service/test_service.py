@@ -18,12 +18,12 @@ from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
 from agent.errors import RunError
-from agent.service import feed, lane, pipeline, silence
+from agent.service import channel_runner, feed, pipeline, silence
 from agent.service.control import Request, ask
 from agent.service.notify import Notifier
 from agent.service.service import Service
 from agent.upstream.outbox import Outbox
-from drivers.mqtt import MqttSettings
+from drivers.mqtt.source import MqttSettings
 from drivers.source import ChannelSettings, SourceError
 from tests.rigs.service import RATE, Hand, InProcess, by_hand
 from tests.rigs.waiting import free_port, wait_until
@@ -191,7 +191,7 @@ def test_a_clock_that_steps_from_1970_causes_no_event(tmp_path, monkeypatch):
 
 
 def test_a_bug_in_one_channel_is_shown_and_stops_no_other(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(lane, "RESTART_S", 0)
+    monkeypatch.setattr(channel_runner, "RESTART_S", 0)
     bugs, push = [ZeroDivisionError("a bug")], Channel.push
 
     def faulty(channel, samples):

@@ -5,13 +5,13 @@ import pytest
 from agent.channel import Channel
 from agent.config.detection import AutoencoderSettings
 from agent.config.root import Config
-from agent.detection.autoencoder import OutlierFinder
-from agent.detection.autoencoder_model import Autoencoder
+from agent.detection.autoencoder.model import Autoencoder
+from agent.detection.autoencoder.outliers import OutlierFinder
 from agent.detection.judged import Judged
 from agent.errors import RunError
-from agent.training import autoencoder as training
-from agent.training.autoencoder_network import STEPS, Layer, fit, gradients, standardise
-from agent.training.autoencoder_onnx import to_onnx
+from agent.training.autoencoder import train as training
+from agent.training.autoencoder.export import to_onnx
+from agent.training.autoencoder.network import STEPS, Layer, fit, gradients, standardise
 from tests.rigs.autoencoder import RATE, spoil, tones, tones_model
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from agent.training.swarm import search
+from agent.training.tune.swarm import search
 
 
 def two_hills(position, to_beat=None):

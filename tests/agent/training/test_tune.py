@@ -3,11 +3,11 @@ import pytest
 
 from agent.config.detection import DetectionSettings
 from agent.errors import RunError
-from agent.training.tune import Effort, Outcome, Result, tune
-from agent.training.tune_exam import Exam, Marks, cut_by, find, screen
-from agent.training.tune_fitness import known_faults, score_variation
-from agent.training.tune_score import fault_score, mask_of
-from agent.training.tune_stretches import KEPT, Stretch, Stretches
+from agent.training.tune.evaluation import Evaluation, Marks, cut_by, find, screen
+from agent.training.tune.fitness import known_faults, score_variation
+from agent.training.tune.score import fault_score, mask_of
+from agent.training.tune.search import Effort, Outcome, Result, tune
+from agent.training.tune.stretches import KEPT, Stretch, Stretches
 from drivers.simulation.faults import Injection, inject
 from drivers.simulation.machine import Machine
 from drivers.source import Block
@@ -56,11 +56,11 @@ def test_reading_stops_at_its_bound_keeps_gaps_and_leaves_out_a_stuck_channel():
 
 
 def test_bad_data_in_the_recording_is_no_false_event_and_going_deaf_to_it_costs():
-    exam = Exam(screen(halves_of(with_bad_data()[0])), 72, np.random.default_rng(0))
+    evaluation = Evaluation(screen(halves_of(with_bad_data()[0])), 72, np.random.default_rng(0))
     deaf = DetectionSettings(scorers=())
-    assert exam.false_events(DEFAULTS) == exam.false_events(DEFAULTS, 2) == 0
-    assert exam.mark(DEFAULTS).own_missed == 0 and exam.mark(deaf).own_missed >= 4
-    fitness = known_faults(exam, DEFAULTS)
+    assert evaluation.false_events(DEFAULTS) == evaluation.false_events(DEFAULTS, 2) == 0
+    assert evaluation.mark(DEFAULTS).own_missed == 0 and evaluation.mark(deaf).own_missed >= 4
+    fitness = known_faults(evaluation, DEFAULTS)
     assert fitness(deaf, -np.inf) < fitness(DEFAULTS, -np.inf) - 0.5
 
 
@@ -77,14 +77,14 @@ def test_tuning_on_bad_data_keeps_the_defaults_which_find_it():
 
 def test_faint_events_all_through_a_recording_are_false_and_one_alone_is_not():
     rough = surging(RATE, 60)
-    habitual = Exam(screen(halves_of(rough)), 72, np.random.default_rng(0))
+    habitual = Evaluation(screen(halves_of(rough)), 72, np.random.default_rng(0))
     assert habitual.false_events(DEFAULTS) >= 4
     fitness = known_faults(habitual, DEFAULTS)
     assert fitness(DetectionSettings(sensitivity=0.5), -np.inf) > fitness(DEFAULTS, -np.inf)
 
     once = halves_of(Machine(RATE).take(30 * RATE)) * 2 + halves_of(rough)[2:3]
     assert find(once[-1], DEFAULTS)
-    assert Exam(screen(once), 90, np.random.default_rng(0)).false_events(DEFAULTS) == 0
+    assert Evaluation(screen(once), 90, np.random.default_rng(0)).false_events(DEFAULTS) == 0
 
 
 def test_the_search_is_seeded_and_never_sees_the_halves_that_check_it():
@@ -98,8 +98,8 @@ def test_the_search_is_seeded_and_never_sees_the_halves_that_check_it():
 
 def test_the_papers_fitness_rises_with_bad_data_and_leaves_the_sensitivity_alone():
     spoiled, clean = with_bad_data()[0], Machine(RATE).take(60 * RATE)
-    exams = [Exam(screen(halves_of(samples)[:2]), 36, np.random.default_rng(0)) for samples in (spoiled, clean)]
-    with_bad, without = (score_variation(exam, DEFAULTS)(DEFAULTS, 0) for exam in exams)
+    exams = [Evaluation(screen(halves_of(samples)[:2]), 36, np.random.default_rng(0)) for samples in (spoiled, clean)]
+    with_bad, without = (score_variation(evaluation, DEFAULTS)(DEFAULTS, 0) for evaluation in exams)
     assert with_bad > without
     found = tune(stretches_of(spoiled), DEFAULTS, fitness="variation", effort=Effort(5, 2, 18, 18)).found.settings
     assert found != DEFAULTS and found.sensitivity == 1

@@ -8,7 +8,7 @@ import pytest
 from agent.messages.detection import State
 from agent.upstream import link
 from agent.upstream.uplink import Uplink
-from drivers.broker import TlsSettings
+from drivers.broker.settings import TlsSettings
 from tests.rigs.mosquitto import Mosquitto, make_certificate
 from tests.rigs.service import event, expect_unbroken, first_arrivals, summary, upstream_config
 from tests.rigs.waiting import wait_until

@@ -1,0 +1,1 @@
+"""Single bad samples, found by a learned waveform."""

@@ -1,0 +1,1 @@
+"""Training a pattern model. The service never imports it."""

@@ -1,0 +1,146 @@
+"""paho's client, set up from the config, with a network thread that outlives whatever the peer sends.
+
+It reaches into paho where that has no public hook; the tests cover each such place.
+"""
+
+import logging
+import socket
+import ssl
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTv5, MQTTv311, convert_connack_rc_to_reason_code
+from paho.mqtt.enums import CallbackAPIVersion, ConnackCode, MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
+
+from drivers.broker.read_ahead import ReadAhead
+from drivers.broker.secrets import read_password, tls_context
+from drivers.broker.settings import MAX_PAYLOAD_BYTES, PASSWORD_CREDENTIAL, BrokerSettings
+
+log = logging.getLogger(__name__)
+
+LONGEST_RETRY_DELAY_S = 4
+_MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + (1 << 18)  # room for the topic and properties
+_READ_BYTES = 1 << 18
+_LOGIN_REFUSED = (134, 135, 140)
+
+
+class BrokerClient(Client):
+    """Falls back to MQTT 3.1.1 where the broker refuses 5: `protocol` says which is in use.
+
+    A payload over MAX_PAYLOAD_BYTES arrives cut short, but still longer than that. `credential` names the
+    systemd credential that holds the password where no `password_file` does. A password or certificate file that
+    cannot be used raises SourceError.
+    """
+
+    reads_ahead = False  # for a subscriber that must keep up with bursts
+
+    def __init__(self, settings: BrokerSettings, client_id: str, credential: str | None = PASSWORD_CREDENTIAL) -> None:
+        protocol = MQTTv311 if settings.protocol == "3.1.1" else MQTTv5
+        super().__init__(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+        self.settings = settings
+        self.place = "the broker at {}:{}".format(*settings.address)
+        self._failure: str | None = None  # what went wrong in this attempt
+        self._accepted = False
+        self.suppress_exceptions = True  # an exception in a callback would end the network thread unseen
+        self.reconnect_delay_set(1, LONGEST_RETRY_DELAY_S)
+        if settings.username:
+            self.username_pw_set(settings.username, read_password(settings, credential))  # type: ignore[arg-type]
+        if settings.tls:
+            self.tls_set_context(tls_context(settings.tls))
+
+    def explain(self, reason: ReasonCode | None = None) -> str:
+        """Why there is no connection, for a technician.
+
+        Call it in `on_connect_fail`, or with the reason code in `on_disconnect` or a refused `on_connect`.
+        """
+        if self._failure is None and reason is not None:
+            self._failure = self._word_reason(reason)
+        return self._failure or f"no connection to {self.place}"
+
+    def reconnect(self) -> MQTTErrorCode:
+        self._failure, self._accepted = None, False
+        try:
+            return super().reconnect()
+        except OSError as error:
+            self._failure = self._word_error(error)
+            raise
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        try:
+            return super().loop_read(max_packets)
+        except Exception:  # paho's parser raises all sorts on bytes that are not MQTT
+            log.debug("unreadable packet", exc_info=True)
+            self._failure = f"{self.place} sent something that is not MQTT; check `port` and `tls`"
+            return self._loop_rc_handle(MQTTErrorCode.MQTT_ERR_PROTOCOL)
+
+    def _create_socket(self) -> Any:
+        created = super()._create_socket()
+        return ReadAhead(created) if self.reads_ahead else created
+
+    def _handle_connack(self) -> MQTTErrorCode:
+        code = self._in_packet["packet"][1]
+        reason = (
+            convert_connack_rc_to_reason_code(ConnackCode(code))
+            if code < 6
+            else ReasonCode(PacketTypes.CONNACK, identifier=code)
+        )
+        if self.protocol != MQTTv5 or reason != "Unsupported protocol version":
+            self._accepted, self._failure = not code, self._word_reason(reason) if code else None
+            return super()._handle_connack()
+        log.warning("%s does not speak MQTT 5; going on with 3.1.1", self.place)
+        self._protocol, self._clean_session = MQTTv311, True
+        try:
+            return self.reconnect()
+        except OSError:
+            return MQTTErrorCode.MQTT_ERR_CONN_LOST
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        del self._in_packet["packet"][_MAX_PACKET_BYTES:]  # paho would hold all of a 256 MB message
+        try:
+            return super()._sock_recv(min(bufsize, _READ_BYTES))
+        except ssl.SSLError as error:  # TLS 1.3 refuses a client certificate only after the handshake
+            if not self._accepted:
+                self._failure = self._word_error(error)
+            raise
+
+    def _word_error(self, error: OSError) -> str:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return (
+                f"the certificate of {self.place} is not trusted: {error.verify_message.rstrip('.')}; "
+                "check `tls.ca`, `host` and this machine's clock"
+            )
+        if isinstance(error, ssl.SSLError):
+            cause = (error.reason or "connection closed").lower().replace("_", " ")
+            if "certificate" in cause or "unknown ca" in cause:
+                return f"{self.place} refused the client certificate ({cause}); check `tls.cert` and `tls.key`"
+            return f"TLS with {self.place} failed ({cause}); check that `port` is its TLS port, and `tls.cert`"
+        if isinstance(error, socket.gaierror):
+            return f"cannot reach {self.place}: the host name is not known; check `host` and DNS"
+        if isinstance(error, ConnectionRefusedError):
+            return f"cannot reach {self.place}: connection refused; check that it runs, and `port`"
+        if isinstance(error, ConnectionError):
+            return self._word_hang_up()
+        return f"cannot reach {self.place}: {error.strerror or 'no answer in time'}"
+
+    def _word_reason(self, reason: ReasonCode) -> str:
+        cause = str(reason).lower()
+        if cause == "keep alive timeout":
+            return f"{self.place} does not answer" + ("" if self._accepted else f"; {self._protocol_advice}")
+        if self._accepted:
+            return f"lost the connection to {self.place}" + ("" if cause == "unspecified error" else f": {cause}")
+        if reason.value in _LOGIN_REFUSED:
+            who = f"of {self.settings.username!r}" if self.settings.username else "without a user name"
+            return f"{self.place} refused the login {who}: {cause}; check `username` and the password"
+        if cause in ("unspecified error", "protocol error"):
+            return self._word_hang_up()
+        return f"{self.place} refused the connection: {cause}"
+
+    def _word_hang_up(self) -> str:
+        needs = "speaks TLS on this `port` or wants a client certificate" if self.settings.tls else "needs `tls`"
+        return f"{self.place} hung up at once; check whether it {needs}; {self._protocol_advice}"
+
+    @property
+    def _protocol_advice(self) -> str:
+        """Some brokers cannot read an MQTT 5 greeting far enough to refuse it."""
+        return "an older broker needs `protocol: 3.1.1`" if self.protocol == MQTTv5 else "see its log"

@@ -1,0 +1,88 @@
+"""A connection that listens to some topics, and subscribes again whenever it reconnects."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from drivers.broker.settings import PASSWORD_CREDENTIAL, BrokerSettings
+
+if TYPE_CHECKING:
+    from paho.mqtt.client import MQTTMessage
+    from paho.mqtt.reasoncodes import ReasonCode
+
+log = logging.getLogger(__name__)
+
+KEEPALIVE_S = 10
+
+
+class Subscription:
+    """Both callbacks run on the network thread. `on_problem` gets a sentence for a technician."""
+
+    def __init__(
+        self,
+        broker: BrokerSettings,
+        topics: Sequence[str],
+        on_message: Callable[["MQTTMessage"], None],
+        on_problem: Callable[[str], None],
+        credential: str | None = PASSWORD_CREDENTIAL,
+    ) -> None:
+        from drivers.broker.client import BrokerClient  # paho and OpenSSL load only for commands that connect
+
+        self._topics, self._on_message, self._on_problem = topics, on_message, on_problem
+        self._granted = False
+        # A random id of 23 characters: every broker accepts it, and no two subscriptions evict each other.
+        client = self._client = BrokerClient(broker, f"vibgate{secrets.token_hex(8)}", credential=credential)
+        client.reads_ahead = True
+        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
+        client.on_connect_fail = lambda *_: on_problem(client.explain())
+        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: on_problem(client.explain(reason))
+        client.on_subscribe = lambda _client, _data, _mid, reasons, _properties: self._subscribed(reasons)
+        client.on_message = self._received
+
+    @property
+    def active(self) -> bool:
+        return self._granted and self._client.is_connected()
+
+    def open(self) -> None:
+        from paho.mqtt.packettypes import PacketTypes
+        from paho.mqtt.properties import Properties
+
+        # Without this, a broker sends a burst twenty messages at a time and drops what its queue cannot hold.
+        properties = Properties(PacketTypes.CONNECT)
+        properties.ReceiveMaximum = 65_535
+        self._client.connect_async(*self._client.settings.address, keepalive=KEEPALIVE_S, properties=properties)
+        self._client.loop_start()
+
+    def close(self) -> None:
+        """Returns at once, also while the network thread is stuck in a connection attempt."""
+        client = self._client
+        # This also breaks the cycle that would keep paho's sockets open until the next garbage collection.
+        client.on_connect = client.on_connect_fail = client.on_disconnect = None
+        client.on_subscribe = client.on_message = None
+        client.disconnect()
+        threading.Thread(target=self._end_network_thread, daemon=True).start()
+
+    def _end_network_thread(self) -> None:
+        with suppress(AttributeError):  # paho's, when the thread has just ended by itself
+            self._client.loop_stop()
+
+    def _connected(self, reason: "ReasonCode") -> None:
+        if not reason.is_failure:  # a refusal is followed by on_disconnect
+            self._client.subscribe([(topic, 1) for topic in self._topics])
+
+    def _subscribed(self, reasons: Sequence["ReasonCode"]) -> None:
+        self._granted = not any(reason.is_failure for reason in reasons)
+        for topic, reason in zip(self._topics, reasons, strict=False):
+            if reason.is_failure:
+                self._on_problem(f"{self._client.place} refused the subscription to {topic}: {str(reason).lower()}")
+            else:
+                log.info("subscribed to %s on %s", topic, self._client.place)
+
+    def _received(self, _client: Any, _data: Any, message: "MQTTMessage") -> None:
+        try:
+            self._on_message(message)
+        except Exception:  # paho would swallow it
+            log.exception("a message on %s could not be handled", ", ".join(self._topics))

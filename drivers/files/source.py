@@ -1,0 +1,70 @@
+"""The `file` source: a recording, replayed."""
+
+import logging
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from threading import Event
+from typing import Annotated
+
+from msgspec import Meta
+
+from drivers.broker.settings import BrokerSettings
+from drivers.files import Recording, open_recording
+from drivers.source import Block, Rate, Source, SourceError, SourceSettings
+
+log = logging.getLogger(__name__)
+
+_PACE_S = 0.1  # a paced replay delivers this often, as a device would
+
+
+class FileSettings(SourceSettings, tag="file", kw_only=True, frozen=True):
+    path: Path
+    speed: Annotated[float, Meta(ge=0)] = 1.0  # times real time; 0 is as fast as it goes
+    rate: Rate | None = None  # for a file that does not say
+    columns: tuple[str | int, ...] = ()  # the file's channel for each of `channels`, by name or number from 1
+
+    def __post_init__(self) -> None:
+        if self.columns and len(self.columns) != len(self.channels):
+            raise ValueError(f"`columns` has {len(self.columns)} entries and `channels` has {len(self.channels)}")
+
+    def build(self, broker: BrokerSettings) -> Source:
+        return FileSource(self)
+
+
+class FileSource(Source):
+    endless = False
+
+    def __init__(self, settings: FileSettings) -> None:
+        super().__init__()
+        self._settings = settings
+
+    def blocks(self, stop: Event) -> Iterator[Block]:
+        recording, speed = self._open(), self._settings.speed
+        log.info("%s: %s", recording.path, recording.describe())
+        for warning in recording.warnings:
+            log.warning("%s: %s", recording.path, warning)
+        scales = self._settings.gains("g")  # the recording has converted the unit already
+        rate_hz, began, position = recording.rate_hz, time.monotonic(), 0
+        for block in recording.blocks():
+            step = max(1, round(min(_PACE_S * speed * rate_hz, len(block.samples)))) if speed else len(block.samples)
+            for start in range(0, len(block.samples), step):
+                samples, lost = block.samples[start : start + step] * scales, 0 if start else block.lost
+                position += lost + len(samples)
+                if stop.wait(max(0, began + position / rate_hz / speed - time.monotonic()) if speed else 0):
+                    return
+                yield Block(samples, rate_hz, block.unit, lost)
+
+    def _open(self) -> Recording:
+        settings, names = self._settings, self._settings.channel_names
+        picks = [str(column) for column in settings.columns]
+        recording = open_recording(settings.path, settings.rate, settings.unit, picks)
+        picks = picks or (names if set(names) <= set(recording.offered) else recording.channels[: len(names)])
+        if len(picks) < len(names):
+            found = ", ".join(recording.channels)
+            raise SourceError(f"{settings.path}: `channels` names {len(names)}, and the file has only {found}")
+        if picks != recording.channels:
+            recording = open_recording(settings.path, settings.rate, settings.unit, picks)
+        if len(set(recording.units)) > 1:
+            raise SourceError(f"{settings.path}: only some channels are accelerations; pick with `columns`")
+        return recording

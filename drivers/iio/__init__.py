@@ -1,0 +1,1 @@
+"""MEMS accelerometers behind a Linux IIO driver."""

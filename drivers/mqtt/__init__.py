@@ -1,0 +1,1 @@
+"""Waveforms and slow readings that arrive over MQTT."""

@@ -1,0 +1,83 @@
+"""JSON from a sensor: parsed within bounds, and looked into by dotted paths."""
+
+import json
+import math
+import re
+import reprlib
+from itertools import accumulate
+from typing import Annotated, Any
+
+import msgspec
+
+from drivers.mqtt.drops import Dropped
+
+MAX_DEPTH = 32
+MAX_CONTAINERS = 250_000
+MAX_VALUES = 2_000_000
+
+JsonPath = Annotated[str, msgspec.Meta(min_length=1)]
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def parse(payload: bytes) -> Any:
+    # Counted before parsing, as a parsed value takes many times the memory of its text.
+    containers = payload.count(b"[") + payload.count(b"{")
+    if containers > MAX_CONTAINERS or payload.count(b",") >= MAX_VALUES:
+        raise Dropped(f"it has over {MAX_VALUES:,} values or {MAX_CONTAINERS:,} arrays and objects", "oversized")
+    if containers > MAX_DEPTH and _depth(payload) > MAX_DEPTH:
+        raise Dropped(f"it is nested more than {MAX_DEPTH} deep")
+    try:
+        return msgspec.json.decode(payload)
+    except (ValueError, msgspec.MsgspecError):
+        pass
+    try:  # slower, but takes the NaN, byte order mark and closing NUL that firmware writes
+        return json.loads(payload.rstrip(b"\0").decode("utf-8-sig", "replace"))
+    except ValueError as error:
+        raise Dropped(f"it is not JSON: {error}") from error
+
+
+def find(document: Any, path: str) -> Any:
+    """The value at a dotted path, or None. A number indexes an array, and `*` takes every element."""
+    return _descend(document, path.split("."))
+
+
+def number(value: Any) -> float | None:
+    """A finite number, also one that was sent as text."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return result if math.isfinite(result) else None
+
+
+def shown(value: Any) -> str:
+    """Short and on one line, whatever was sent."""
+    return reprlib.repr(value)
+
+
+def _descend(value: Any, steps: list[str]) -> Any:
+    for done, step in enumerate(steps, 1):
+        if step == "*" and isinstance(value, dict | list):
+            return [_descend(element, steps[done:]) for element in _elements(value)]
+        if isinstance(value, dict):
+            value = value.get(step)
+        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+            value = value[int(step)]
+        else:
+            return None
+    return value
+
+
+def _elements(container: dict[str, Any] | list[Any]) -> list[Any]:
+    if isinstance(container, list):
+        return container
+    if all(key.isdecimal() for key in container):  # senders may sort "10" before "2"
+        return [container[key] for key in sorted(container, key=lambda key: (len(key), key))]
+    return list(container.values())
+
+
+def _depth(payload: bytes) -> int:
+    brackets = _STRING.sub(b"", payload).translate(None, _NOT_BRACKETS)
+    return max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0)

@@ -1,0 +1,73 @@
+"""The `simulator` source: a machine per channel, for trying a set-up before there is a sensor."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from threading import Event
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from drivers.broker.settings import BrokerSettings
+from drivers.simulation.faults import FAULTS, inject
+from drivers.simulation.machine import Machine
+from drivers.source import Block, Rate, Samples, Source, SourceSettings
+
+BLOCK_S = 0.1
+FAULT_S = 0.6
+SITE_S = 1.0  # the stretch that a fault is sized by and written into
+
+
+class SimulatorSettings(SourceSettings, tag="simulator", kw_only=True, frozen=True):
+    rate: Rate = 12_000.0
+    speed: Annotated[float, Meta(ge=0)] = 1.0  # times real time; 0 is as fast as it goes
+    duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None  # default: endless
+    fault_every_s: Annotated[float, Meta(ge=SITE_S, le=1e9)] | None = None  # default: no bad data
+    defect_g: Annotated[float, Meta(ge=0, le=1000)] = 0.0
+    seed: Annotated[int, Meta(ge=0)] = 0
+
+    def build(self, broker: BrokerSettings) -> Source:
+        return Simulator(self)
+
+
+class Simulator(Source):
+    """With `head_start_s`, the machine has already run so long, and those samples come at once."""
+
+    def __init__(self, settings: SimulatorSettings, head_start_s: float = 0.0) -> None:
+        super().__init__()
+        self._settings, self._head_start_s = settings, head_start_s
+        self.endless = settings.duration_s is None and settings.speed == 1  # else it follows no wall clock
+
+    def blocks(self, stop: Event) -> Iterator[Block]:
+        settings, gains = self._settings, self._settings.gains("g")
+        total = round(settings.duration_s * settings.rate) if settings.duration_s else math.inf
+        began, sent = time.monotonic() - self._head_start_s, 0
+        first_time = time.time() - self._head_start_s if self._head_start_s else None
+        for pieces in zip(*(self._channel(index) for index in range(len(gains))), strict=True):
+            samples = np.column_stack(pieces)[: int(min(len(pieces[0]), total - sent))] * gains
+            sent += len(samples)
+            due = began + sent / settings.rate / settings.speed if settings.speed else 0
+            if not len(samples) or stop.wait(min(due - time.monotonic(), 1e6)):
+                return
+            yield Block(samples, settings.rate, "g", time=first_time)
+            first_time = None
+
+    def _channel(self, index: int) -> Iterator[Samples]:
+        """One machine, in blocks. Each takes the faults in turn, starting from a different one."""
+        settings = self._settings
+        rng = np.random.default_rng([settings.seed, index])
+        machine = Machine(settings.rate, int(rng.integers(1 << 32)), defect_g=settings.defect_g)
+        block, site_length = round(BLOCK_S * settings.rate), round(SITE_S * settings.rate)
+        if settings.fault_every_s is None:
+            while True:
+                yield machine.take(block)
+        clean = period = round(settings.fault_every_s * settings.rate)
+        for fault in itertools.islice(itertools.cycle(FAULTS), index, None):
+            for done in range(0, clean, block):
+                yield machine.take(min(block, clean - done))
+            site = machine.take(site_length)
+            inject(fault, site, settings.rate, 0, rng, seconds=FAULT_S)
+            yield from np.split(site, range(block, site_length, block))
+            clean = period - site_length
