@@ -15,8 +15,8 @@ from drivers.errors import SourceError as SourceError
 from drivers.settings import Name, Settings
 
 Samples = NDArray[np.float32]
-Unit = Literal["g", "mg", "m/s2"]
-G_PER_UNIT: dict[str, float] = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.80665}
+Unit = Literal["g", "mg", "m/s2", "mm/s2"]
+G_PER_UNIT: dict[str, float] = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.80665, "mm/s2": 1e-3 / 9.80665}
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 96_000
 Rate = Annotated[float, msgspec.Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
 
