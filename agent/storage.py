@@ -1,7 +1,12 @@
 """Files that must survive a power cut."""
 
+import errno
 import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 KEPT_ASIDE = 3
 
@@ -14,18 +19,35 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Leave the old content or the new one, never a mix."""
-    draft = path.with_name(path.name + ".new")
+@contextmanager
+def open_atomically(path: Path) -> Iterator[BinaryIO]:
+    """Open a draft beside `path`, which takes its place if the block ends without an exception.
+
+    After an error, Ctrl-C or a power cut, `path` holds the old content or the new one, never a mix. A symbolic link
+    is followed, and the old file's permissions stay. The draft can be read as well, also by its `name`.
+    """
+    path = Path(os.path.realpath(path))
+    if path.exists() and not path.is_file():
+        raise OSError(errno.EINVAL, "it is not a regular file", str(path))
+    # Always the same name, so that the drafts left by power cuts cannot pile up.
+    draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("wb") as file:
-            file.write(content)
+        draft.unlink(missing_ok=True)
+        with draft.open("x+b") as file:
+            with suppress(OSError):  # there is no old file, or its file system has no permissions
+                shutil.copymode(path, draft)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    with open_atomically(path) as file:
+        file.write(content)
 
 
 def set_aside(path: Path) -> Path:

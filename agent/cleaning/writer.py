@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from agent.channel import Channel
-from agent.cleaning.float_wav import FloatWav
 from agent.cleaning.restorer import Restorer
 from agent.config.root import Config
 from agent.detection.autoencoder.model import Autoencoder
 from agent.detection.judged import Judged
 from agent.errors import RunError
+from agent.float_wav import FloatWav
 from agent.messages.base import Message
 from drivers.source import Samples
 

@@ -3,8 +3,8 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
+from agent import float_wav
 from agent.channel import Channel
-from agent.cleaning import float_wav
 from agent.cleaning.writer import CleanWriter
 from agent.config.root import Config
 from agent.detection.judged import Judged

@@ -1,4 +1,4 @@
-"""A float WAV file whose channels are written one by one, each at its own pace."""
+"""Write WAV files of 32-bit floats."""
 
 import struct
 from typing import BinaryIO
@@ -12,8 +12,23 @@ RIFF_LIMIT = 0xFFFFFFFF  # a longer file is RF64, which states its sizes in a ch
 IEEE_FLOAT = 3
 
 
+def wav_header(channels: int, frames: int, rate_hz: int) -> bytes:
+    """The start of a file. The samples follow it, interleaved, as little-endian float32."""
+    frame_bytes = 4 * channels
+    data = frames * frame_bytes
+    riff = HEADER_BYTES - 8 + data
+    if riff < RIFF_LIMIT:
+        header = struct.pack("<4sI4s4sI28x", b"RIFF", riff, b"WAVE", b"JUNK", 28)
+    else:
+        header = struct.pack("<4sI4s4sIQQQI", b"RF64", 0xFFFFFFFF, b"WAVE", b"ds64", 28, riff, data, frames, 0)
+        frames = data = 0xFFFFFFFF
+    layout = (IEEE_FLOAT, channels, rate_hz, rate_hz * frame_bytes, frame_bytes, 32, 0)
+    header += struct.pack("<4sIHHIIHHH", b"fmt ", 18, *layout)
+    return header + struct.pack("<4sII4sI", b"fact", 4, frames, b"data", data)
+
+
 class FloatWav:
-    """The file itself is the buffer between the channels, so one may lag by any amount."""
+    """Writes channels one by one. The file is the buffer between them, so one may lag by any amount."""
 
     def __init__(self, file: BinaryIO, channels: int) -> None:
         self._file, self._channels = file, channels
@@ -31,16 +46,5 @@ class FloatWav:
         self._written[channel] += len(samples)
 
     def finish(self, rate_hz: int) -> None:
-        frames, frame_bytes = max(self._written), 4 * self._channels
-        data = frames * frame_bytes
-        riff = HEADER_BYTES - 8 + data
-        if riff < RIFF_LIMIT:
-            header = struct.pack("<4sI4s4sI28x", b"RIFF", riff, b"WAVE", b"JUNK", 28)
-        else:
-            header = struct.pack("<4sI4s4sIQQQI", b"RF64", 0xFFFFFFFF, b"WAVE", b"ds64", 28, riff, data, frames, 0)
-            frames = data = 0xFFFFFFFF
-        layout = (IEEE_FLOAT, self._channels, rate_hz, rate_hz * frame_bytes, frame_bytes, 32, 0)
-        header += struct.pack("<4sIHHIIHHH", b"fmt ", 18, *layout)
-        header += struct.pack("<4sII4sI", b"fact", 4, frames, b"data", data)
         self._file.seek(0)
-        self._file.write(header)
+        self._file.write(wav_header(self._channels, max(self._written), rate_hz))
