@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 import msgspec
 import numpy as np
 
+from agent.condition.analysis import Analysis
 from agent.condition.monitor import ConditionMonitor
 from agent.config.condition import machine_of
 from agent.config.root import Config
@@ -17,7 +18,10 @@ from drivers.source import Samples
 
 
 class Observer(Protocol):
-    """Sees what a channel sees, on the channel's thread, so it must be quick."""
+    """Sees what a channel sees, on the channel's thread, so it must be quick.
+
+    While `on_message` is given a summary, `channel.analysis` holds the spectra and limits behind it.
+    """
 
     def on_judged(self, channel: "Channel", judged: Judged) -> None: ...
 
@@ -40,9 +44,11 @@ class Channel:
         observers: Sequence[Observer] = (),
     ) -> None:
         self.name, self.rate_hz, self.unit = name, rate_hz, unit
+        self.true_rate_hz = rate_hz  # see `correct_rate`
         self.time_of = time_of or (lambda sample: sample / rate_hz)
         self.observers = observers
         self.position = 0  # samples taken in, lost ones too
+        self.analysis: Analysis | None = None  # only while observers are shown its summary
         self._gateway = config.gateway
         self._detector = Detector(config.detection_for(name), rate_hz, traced=bool(observers))
         self._machine = machine_of(name, config.machines)
@@ -82,7 +88,9 @@ class Channel:
 
     def correct_rate(self, rate_hz: float) -> None:
         """The rate that the samples are measured to come at, within 10 % of the nominal one. Learning goes on."""
+        self.true_rate_hz = rate_hz
         self._detector.correct_rate(rate_hz)
+        self._condition.correct_rate(rate_hz)
 
     def reset_degradation(self) -> list[Message]:
         """After a repair, which may have touched the sensor too, nothing that was learned holds."""
@@ -100,7 +108,7 @@ class Channel:
             part.restore({key.removeprefix(prefix): value for key, value in learned.items() if key.startswith(prefix)})
         self.state.stage = self._condition.stage
 
-    def _follow(self, findings: Iterable[Finding]) -> Iterator[Message]:
+    def _follow(self, findings: Iterable[Finding]) -> Iterator[Message | Analysis]:
         for finding in findings:
             if isinstance(finding, Judged):
                 self._show(finding)
@@ -117,16 +125,18 @@ class Channel:
         if self.state.stage != self._condition.stage:
             yield msgspec.structs.replace(self.state, since_sample=position)
 
-    def _deliver(self, messages: Iterable[Message]) -> list[Message]:
+    def _deliver(self, messages: Iterable[Message | Analysis]) -> list[Message]:
         delivered = [self._announce(message) for message in messages]
         return delivered + [self._announce(state) for state in self._restage(self.position)]
 
-    def _announce(self, message: Message) -> Message:
+    def _announce(self, news: Message | Analysis) -> Message:
+        message, self.analysis = (news.summary, news) if isinstance(news, Analysis) else (news, None)
         self._stamp(message)
         if isinstance(message, State):
             message.stage, self.state = self._condition.stage, message
         for observer in self.observers:
             observer.on_message(self, message)
+        self.analysis = None
         return message
 
     def _stamp(self, message: Message) -> None:

@@ -32,7 +32,7 @@ CWRU_DEFECTS = [
 def summarise(samples, rate, keep=None, machines=()):
     monitor = ConditionMonitor(Config(machines=list(machines)), "sensor", rate, "g")
     keep = np.ones(len(samples), bool) if keep is None else keep
-    return monitor.push_snapshot([Judged(0, samples.astype(np.float32), keep)])[0].clean
+    return monitor.push_snapshot([Judged(0, samples.astype(np.float32), keep)])[0].summary.clean
 
 
 def velocity_row(case, seconds, run_s, cut_s):

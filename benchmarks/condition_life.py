@@ -46,7 +46,9 @@ class Life:
                 messages = [message for samples in snapshots for message in channel.push_snapshot(samples)]
             else:
                 monitor, keep = ConditionMonitor(Config(), "bearing", rate, "g"), np.ones(length, bool)
-                messages = [monitor.push_snapshot([Judged(i * length, x, keep)])[0] for i, x in enumerate(snapshots)]
+                messages = [
+                    monitor.push_snapshot([Judged(i * length, x, keep)])[0].summary for i, x in enumerate(snapshots)
+                ]
         kurtosis = np.array([message.clean.kurtosis for message in messages if message.type == "summary"], float)
         points = [call.args for call in add.call_args_list]
         return cls(points, kurtosis, length, tuple(data["onset"]), float(data["period_s"]))

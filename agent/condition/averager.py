@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -31,6 +32,11 @@ class Average:
     envelope: Spectrum | None
 
 
+def sharpest(averages: Sequence[Average]) -> Average:
+    """The average that shows lines best: long frames, and many."""
+    return max(averages, key=lambda average: average.samples / average.spectrum.bin_hz)
+
+
 @dataclass(frozen=True)
 class _Sums:
     samples: float = 0.0
@@ -41,10 +47,10 @@ class _Sums:
 class Averager:
     """Covers each run with the longest frames that fit it. Holds three of the longest, whatever the run's length."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, envelope: bool = True) -> None:
         self._rate_hz = rate_hz
         self._lengths = frame_lengths(rate_hz)
-        self._envelope_hz = envelope_band_hz(rate_hz)
+        self._envelope_hz = envelope_band_hz(rate_hz) if envelope else None
         self._longest = frame_window(self._lengths[0], rate_hz)
         self._run = np.empty(BATCH * self._longest.hop + self._longest.length, np.float32)
         self._held = 0
@@ -70,12 +76,18 @@ class Averager:
         if not use[-1]:
             self._end_run()
 
-    def take(self) -> list[Average]:
+    def take(self, true_rate_hz: float | None = None) -> list[Average]:
         """End the run, hand over the averages, longest frames first, and begin anew."""
         self._end_run()
-        averages = [self._average(length) for length in sorted(self._sums, reverse=True) if length >= self._shortest]
+        lengths = [length for length in sorted(self._sums, reverse=True) if length >= self._shortest]
+        averages = [self._average(length, true_rate_hz or self._rate_hz) for length in lengths]
         self._sums, self._shortest = {}, self._lengths[-1]
         return averages
+
+    def take_spectrum(self) -> Spectrum | None:
+        """As `take`, but only the spectrum that shows lines best. None if no run was long enough for a frame."""
+        averages = self.take()
+        return sharpest(averages).spectrum if averages else None
 
     def _extend(self, finite: Samples) -> None:
         while len(finite):
@@ -118,10 +130,10 @@ class Averager:
         # Frames too short for the whole velocity band are used only for want of longer ones.
         self._shortest = max(self._shortest, min(length, math.ceil(FEWEST_CYCLES * self._rate_hz / LOW_HZ)))
 
-    def _average(self, length: int) -> Average:
+    def _average(self, length: int, rate_hz: float) -> Average:
         sums = self._sums[length]
 
         def spectrum(power: Power | float) -> Spectrum:
-            return Spectrum(np.divide(power, sums.samples), self._rate_hz / length, sums.samples / length)
+            return Spectrum(np.divide(power, sums.samples), rate_hz / length, sums.samples / length)
 
         return Average(sums.samples, spectrum(sums.power), spectrum(sums.envelope) if self._envelope_hz else None)

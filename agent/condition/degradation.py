@@ -9,6 +9,7 @@ from collections import deque
 
 import numpy as np
 
+from agent.condition.analysis import TrendedLevel
 from agent.condition.reference import COLUMNS, INDICATORS, RMS, START_UP, Comparison, Point, Reference
 from agent.detection.judged import Learned
 from agent.messages.condition import Degradation
@@ -28,19 +29,24 @@ class Trend:
 
     def __init__(self, reference_points: int) -> None:
         self.stage = 0
+        self.levels: dict[str, TrendedLevel] = {}  # of the last summary
         self._size = reference_points
         self._references: dict[float, Reference] = {}  # by shaft speed
         self._recent: deque[tuple[int, Comparison]] = deque(maxlen=IN_A_ROW)
 
     def add(self, point: Point, start: int, end: int, shaft_hz: float = UNKNOWN_SPEED) -> list[Degradation]:
         """Take in the summary of the samples from `start` to `end`."""
-        reference = self._reference_at(shaft_hz)
+        reference, self.levels = self._reference_at(shaft_hz), {}
         if reference is None:
             return []
         if not reference.complete:
             reference.learn(point[None])
         elif comparison := reference.compare(point):
             self._recent.append((start, comparison))
+            self.levels = {
+                name: TrendedLevel(value, value / usual, tuple(value / limit * factor for factor in STAGE_FACTORS))
+                for name, value, usual, limit in zip(INDICATORS, np.exp(point).tolist(), *comparison, strict=False)
+            }
             if self._is_first_start(reference, point):
                 reference.forget()
                 self._recent.clear()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.condition.averager import Average, Averager
+from agent.condition.averager import Average, Averager, sharpest
 from agent.condition.moments import Moments
 from drivers.source import Samples
 
@@ -21,8 +21,7 @@ class Measured:
 
     @property
     def sharpest(self) -> Average:
-        """The average that shows lines best: long frames, and many."""
-        return max(self.averages, key=lambda average: average.samples / average.spectrum.bin_hz)
+        return sharpest(self.averages)
 
     def rms(self, mean_square: Callable[[Average], float]) -> float:
         """Of some part of the signal, over the frames of every length."""
@@ -52,9 +51,9 @@ class Interval:
             self._raw.add(samples, finite)
         self._clean.add(samples, kept)
 
-    def take(self) -> tuple[Measured, Measured]:
+    def take(self, true_rate_hz: float) -> tuple[Measured, Measured]:
         """The clean and the raw samples since the last call."""
-        clean = Measured(self._kept, self._clean.take())
-        raw = Measured(self._kept + self._cut, self._raw.take()) if self._raw else clean
+        clean = Measured(self._kept, self._clean.take(true_rate_hz))
+        raw = Measured(self._kept + self._cut, self._raw.take(true_rate_hz)) if self._raw else clean
         self._kept, self._cut, self._raw = Moments(), Moments(), None
         return clean, raw

@@ -24,8 +24,12 @@ class Gauge:
     def __init__(
         self, settings: SummarySettings, machine: MachineSettings, rate_hz: float, unit: Literal["g"] | None
     ) -> None:
-        self._machine, self._rate_hz, self._unit = machine, rate_hz, unit
-        self._bands_hz = [(low, min(high, rate_hz / 2)) for low, high in settings.bands_hz if low < rate_hz / 2]
+        self._settings, self._machine, self._nominal_hz, self._unit = settings, machine, rate_hz, unit
+        self.correct_rate(rate_hz)
+
+    def correct_rate(self, rate_hz: float) -> None:
+        self._rate_hz, top_hz = rate_hz, rate_hz / 2
+        self._bands_hz = [(low, min(high, top_hz)) for low, high in self._settings.bands_hz if low < top_hz]
 
     def raw(self, measured: Measured) -> Levels:
         levels = measured.moments.levels()
@@ -50,11 +54,12 @@ class Gauge:
         return velocity_band_hz(measured.averages[-1].spectrum.bin_hz, self._rate_hz)
 
     def _envelope(self, measured: Measured, least_rms: float, shaft_hz: float | None) -> Envelope | None:
-        band_hz, spectrum = envelope_band_hz(self._rate_hz), measured.sharpest.envelope
+        band_hz, spectrum = envelope_band_hz(self._nominal_hz), measured.sharpest.envelope
         if not (band_hz and spectrum):
             return None
         rms = measured.rms(lambda average: float(average.envelope.power.sum()) if average.envelope else 0.0)
-        envelope = Envelope(*band_hz, rounded(rms), spectrum.lines(LINES_SHOWN, least_rms))
+        low_hz, high_hz = (round(hz * self._rate_hz / self._nominal_hz, 2) for hz in band_hz)
+        envelope = Envelope(low_hz, high_hz, rounded(rms), spectrum.lines(LINES_SHOWN, least_rms))
         if self._machine.bearing and shaft_hz:
             lines = spectrum.lines(LINES_MATCHED, max(least_rms, FAINTEST_DEFECT * rms))
             envelope.defect, envelope.defect_hz = name_defect(lines, spectrum.bin_hz, self._machine.bearing, shaft_hz)

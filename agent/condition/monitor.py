@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from agent.condition.analysis import Analysis
+from agent.condition.bearing import defect_rates
 from agent.condition.degradation import UNKNOWN_SPEED, Trend
 from agent.condition.interval import Interval
 from agent.condition.levels import Gauge
@@ -10,8 +12,9 @@ from agent.condition.reference import point_of
 from agent.config.condition import machine_of
 from agent.config.root import Config
 from agent.detection.judged import Judged, Learned
-from agent.messages.base import Message
-from agent.messages.condition import Summary
+from agent.messages.condition import Degradation, Summary
+
+Result = Analysis | Degradation
 
 LEAST_QUALITY = 0.5  # of a summary that is trended
 
@@ -33,23 +36,28 @@ class ConditionMonitor:
     def stage(self) -> int:
         return self._trend.stage
 
-    def push(self, judged: Judged) -> list[Message]:
-        messages: list[Message] = []
+    def push(self, judged: Judged) -> list[Result]:
+        messages: list[Result] = []
         while self._end < judged.end:
             self._take_in(judged, min(judged.end, self._start + self._length))
             if self._end == self._start + self._length:
                 messages += self._summarise(whole=True)
         return messages
 
-    def push_snapshot(self, pieces: list[Judged]) -> list[Message]:
+    def push_snapshot(self, pieces: list[Judged]) -> list[Result]:
         """One whole capture: it gets one summary, and nothing is filtered across its ends."""
         before = self.finish()
         for piece in pieces:
             self._take_in(piece, piece.end)
         return before + self._summarise(whole=True)
 
-    def finish(self) -> list[Message]:
+    def finish(self) -> list[Result]:
         return self._summarise(whole=False)
+
+    def correct_rate(self, rate_hz: float) -> None:
+        """Frames and trended bands stay on the nominal rate's grid, so the reference still holds."""
+        self._rate_hz = rate_hz
+        self._gauge.correct_rate(rate_hz)
 
     def reset_degradation(self) -> None:
         self._trend = Trend(self._reference_points)
@@ -65,12 +73,12 @@ class ConditionMonitor:
         self._interval.add(judged.samples[part], judged.keep[part])
         self._end, self._stopped = end, self._stopped or judged.stopped
 
-    def _summarise(self, *, whole: bool) -> list[Message]:
+    def _summarise(self, *, whole: bool) -> list[Result]:
         if self._end == self._start:
             return []
         start, end, stopped, shaft_hz = self._start, self._end, self._stopped, self._machine.shaft_hz(self.readings)
         self._start, self._stopped = end, False
-        clean, raw = self._interval.take()
+        clean, raw = self._interval.take(self._rate_hz)
         summary = Summary(
             start_sample=start,
             end_sample=end,
@@ -79,9 +87,20 @@ class ConditionMonitor:
             quality=clean.moments.count / (end - start),
             clean=self._gauge.clean(clean, shaft_hz),
             raw=self._gauge.raw(raw),
+            shaft_hz=shaft_hz,
+        )
+        bearing, sharpest = self._machine.bearing, clean.sharpest if clean.averages else None
+        analysis = Analysis(
+            summary,
+            sharpest.spectrum if sharpest else None,
+            sharpest.envelope if sharpest else None,
+            defect_rates(bearing, shaft_hz) if bearing and shaft_hz else None,
+            self._machine.zone_limits,
         )
         counts = whole and not stopped and shaft_hz != 0 and summary.quality >= LEAST_QUALITY
         if not counts or (point := point_of(summary.clean, clean, self._rate_hz)) is None:
-            return [summary]
+            return [analysis]
         measured_hz = shaft_hz if shaft_hz and isinstance(self._machine.rpm, str) else UNKNOWN_SPEED
-        return [summary, *self._trend.add(point, start, end, measured_hz)]
+        alarms = self._trend.add(point, start, end, measured_hz)
+        analysis.trended.update(self._trend.levels)
+        return [analysis, *alarms]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.condition.frames import Power
 from agent.messages.condition import Line
@@ -36,6 +37,19 @@ class Spectrum:
 
     def lines(self, most: int, least_rms: float) -> list[Line]:
         """The strongest tones that stand out of the noise around them by more than chance."""
+        _, centres_hz, powers = self._tones()
+        strongest = [i for i in np.argsort(-powers)[:most] if powers[i] > least_rms**2]
+        return [Line(round(float(centres_hz[i]), 2), rounded(math.sqrt(powers[i]))) for i in strongest]
+
+    def amplitudes(self) -> Power:
+        """The RMS in each bin, for a plot. A tone's top bin holds the whole tone, so it reads as in `lines`."""
+        bins, _, powers = self._tones()
+        power = self.power.copy()
+        power[bins] = powers
+        return np.sqrt(power)
+
+    def _tones(self) -> tuple[NDArray[np.intp], Power, Power]:
+        """The top bin, the frequency and the power of each."""
         power = self.power
         width = min(FLOOR_BINS, len(power))
         blocks = power[: len(power) // width * width].reshape(-1, width)
@@ -48,9 +62,7 @@ class Spectrum:
         bins, lobes = bins[tops], lobes[tops]
         lobes = np.maximum(lobes - floors[np.minimum(bins // width, len(floors) - 1), None], 0)
         powers = lobes.sum(axis=1)
-        centres_hz = (bins + lobes @ LOBE / powers) * self.bin_hz
-        strongest = [i for i in np.argsort(-powers)[:most] if powers[i] > least_rms**2]
-        return [Line(round(float(centres_hz[i]), 2), rounded(math.sqrt(powers[i]))) for i in strongest]
+        return bins, (bins + lobes @ LOBE / powers) * self.bin_hz, powers
 
     def _prominence(self) -> float:
         """The multiple of its median that averaged noise hardly reaches (Wilson and Hilferty's chi-square)."""

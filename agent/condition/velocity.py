@@ -22,12 +22,17 @@ def velocity_band_hz(bin_hz: float, rate_hz: float) -> tuple[float, float] | Non
     return (low, high) if low < high else None
 
 
+def velocity_spectrum(spectrum: Spectrum, band_hz: tuple[float, float]) -> Spectrum:
+    """In mm/s, from a spectrum in g. It is zero below the band, and ends with it."""
+    power = spectrum.power[: int(band_hz[1] / spectrum.bin_hz + LOBE_BINS) + 1]
+    bins = np.arange(len(power), dtype=np.float64)
+    power = power * ((MM_S2_PER_G / (2 * math.pi * spectrum.bin_hz)) ** 2 / (bins * bins + SPREAD_BINS2))
+    power[: math.ceil(band_hz[0] / spectrum.bin_hz - LOBE_BINS)] = 0
+    return Spectrum(power, spectrum.bin_hz, spectrum.frames)
+
+
 def velocity_mean_square(spectrum: Spectrum, band_hz: tuple[float, float]) -> float:
-    """In (mm/s)², from a spectrum in g."""
-    first = math.ceil(band_hz[0] / spectrum.bin_hz - LOBE_BINS)
-    power = spectrum.power[first : int(band_hz[1] / spectrum.bin_hz + LOBE_BINS) + 1]
-    bins = np.arange(first, first + len(power), dtype=np.float64)
-    return float(power @ (1 / (bins * bins + SPREAD_BINS2))) * (MM_S2_PER_G / (2 * math.pi * spectrum.bin_hz)) ** 2
+    return float(velocity_spectrum(spectrum, band_hz).power.sum())
 
 
 def zone_of(velocity_rms_mm_s: float, limits_mm_s: tuple[float, float, float]) -> Zone:

@@ -1,7 +1,9 @@
 """The `summary`, `machines` and `degradation` sections."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 
 import msgspec
@@ -14,6 +16,7 @@ Hertz = Annotated[float, Meta(ge=0, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 MachineClass = Literal["group1-rigid", "group1-flexible", "group2-rigid", "group2-flexible"]
 
+WILDCARD = re.compile(r"[*?]|\{\w+\}")
 SLOWEST_RPM = 1.0  # below it the machine stands still
 
 # Where zones B, C and D of ISO 20816-3 begin, as secondary sources give them.
@@ -89,8 +92,27 @@ class DegradationSettings(Settings, frozen=True):
     reference_points: Annotated[int, Meta(ge=3, le=100_000)] = 360
 
 
-def machine_of(channel: str, machines: Sequence[MachineSettings]) -> MachineSettings:
-    """The machine that names the channel, else the one that names none."""
+def is_pattern(name: str) -> bool:
+    return WILDCARD.search(name) is not None
+
+
+def matches(pattern: str, channel: str) -> bool:
+    """`*` and a template's `{field}` stand for any text, and `?` for one character. Brackets are plain text."""
+    return fnmatchcase(
+        channel, WILDCARD.sub(lambda found: "?" if found[0] == "?" else "*", pattern).replace("[", "[[]")
+    )
+
+
+def machine_of(channel: str, machines: Sequence[MachineSettings], exact: Collection[str] = ()) -> MachineSettings:
+    """The machine that names the channel, else the first with a pattern for it, else the one that names none.
+
+    The names in `exact` are those of real channels, and so are no patterns whatever characters they hold.
+    """
     naming = [machine for machine in machines if channel in (machine.channels or ())]
+    matching = [
+        machine
+        for machine in machines
+        if any(name not in exact and matches(name, channel) for name in machine.channels or ())
+    ]
     general = [machine for machine in machines if machine.channels is None]
-    return [*naming, *general, MachineSettings()][0]
+    return [*naming, *matching, *general, MachineSettings()][0]

@@ -8,8 +8,15 @@ from agent.config.root import Config
 from agent.detection.judged import Judged
 
 
+class MessageMonitor(ConditionMonitor):
+    """Gives plain messages, as a Channel does."""
+
+    def _summarise(self, **how):
+        return [getattr(result, "summary", result) for result in super()._summarise(**how)]
+
+
 def monitor(rate, unit="g", **config):
-    return ConditionMonitor(msgspec.convert(config, Config), "pump", rate, unit)
+    return MessageMonitor(msgspec.convert(config, Config), "pump", rate, unit)
 
 
 def feed(monitor, samples, keep=None, *, start=0, piece=5000, stopped=False):

@@ -1,0 +1,35 @@
+"""What lies behind a summary, for those who draw it."""
+
+from dataclasses import dataclass, field
+
+from agent.condition.bearing import DefectRates
+from agent.condition.spectrum import Spectrum
+from agent.condition.velocity import velocity_spectrum
+from agent.messages.condition import Summary
+
+
+@dataclass(frozen=True)
+class TrendedLevel:
+    """One indicator of a summary, beside the levels that the alarm holds it against."""
+
+    value: float
+    healthy: float
+    stage_limits: tuple[float, ...]  # where stages 1, 2 and 3 begin
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The spectra are those that the summary was read from, and are None where it has none."""
+
+    summary: Summary
+    acceleration: Spectrum | None = None  # in the summary's unit
+    envelope: Spectrum | None = None
+    defect_rates: DefectRates | None = None  # at the summary's `shaft_hz`
+    zone_limits_mm_s: tuple[float, float, float] | None = None
+    trended: dict[str, TrendedLevel] = field(default_factory=dict)  # by indicator; empty if the summary was not judged
+
+    @property
+    def velocity(self) -> Spectrum | None:
+        """In mm/s, over the summary's `velocity_band_hz`. Computed when it is asked for."""
+        band_hz = self.summary.clean.velocity_band_hz
+        return velocity_spectrum(self.acceleration, band_hz) if self.acceleration and band_hz else None
