@@ -4,6 +4,7 @@ import json
 import queue
 import threading
 from collections import defaultdict
+from datetime import datetime
 
 import numpy as np
 
@@ -99,6 +100,18 @@ class InProcess:
     def __exit__(self, *_):
         self.service.stop()
         assert self.wait() is not None
+
+
+def spans(agent, channel):
+    return [(message["start_sample"], message["end_sample"]) for message in agent.messages[f"{channel}/summary"]]
+
+
+def statuses(agent, channel):
+    return [message["status"] for message in agent.messages[f"{channel}/state"]]
+
+
+def epoch(message):
+    return datetime.fromisoformat(message["time"]).timestamp()
 
 
 def upstream_config(broker, **settings):

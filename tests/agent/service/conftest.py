@@ -1,0 +1,21 @@
+import pytest
+
+from agent.channel import Channel
+from agent.service import feed, pipeline, silence
+
+
+@pytest.fixture
+def quick_and_patient(monkeypatch):
+    """Turn quickly, and take no pause of a loaded machine for a gap."""
+    monkeypatch.setattr("agent.service.service.TURN_S", 0.01)
+    monkeypatch.setattr(feed, "FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr(silence, "GRACE_S", 600)
+    monkeypatch.setattr(pipeline, "FIRST_BLOCK_S", 600)
+
+
+@pytest.fixture
+def restored(monkeypatch):
+    """The name of each channel that takes over learned state."""
+    names, restore = [], Channel.restore
+    monkeypatch.setattr(Channel, "restore", lambda self, learned: (names.append(self.name), restore(self, learned)))
+    return names
