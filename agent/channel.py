@@ -108,6 +108,11 @@ class Channel:
             part.restore({key.removeprefix(prefix): value for key, value in learned.items() if key.startswith(prefix)})
         self.state.stage = self._condition.stage
 
+    def carry_over(self, state: State) -> None:
+        """Go on from the last state of this sensor, which may have had another rate or scale. The stage never falls."""
+        self._condition.carry_over(state)
+        self.state.stage = self._condition.stage
+
     def _follow(self, findings: Iterable[Finding]) -> Iterator[Message | Analysis]:
         for finding in findings:
             if isinstance(finding, Judged):

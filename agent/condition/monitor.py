@@ -13,6 +13,7 @@ from agent.config.condition import machine_of
 from agent.config.root import Config
 from agent.detection.judged import Judged, Learned
 from agent.messages.condition import Degradation, Summary
+from agent.messages.detection import State
 
 Result = Analysis | Degradation
 
@@ -67,6 +68,9 @@ class ConditionMonitor:
 
     def restore(self, learned: Learned) -> None:
         self._trend.restore(learned)
+
+    def carry_over(self, state: State) -> None:
+        self._trend.stage = max(self._trend.stage, state.stage)
 
     def _take_in(self, judged: Judged, end: int) -> None:
         part = slice(self._end - judged.start, end - judged.start)

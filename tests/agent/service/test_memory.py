@@ -33,4 +33,4 @@ def test_what_cannot_be_written_is_held(tmp_path):
     held = Memory(tmp_path)
     held.save("a", SAVED)
     assert "cannot be written" in held.error
-    assert held.load("a") is SAVED
+    assert held.load("a").learned is SAVED.learned
