@@ -67,6 +67,7 @@ class MachineSettings(Settings, frozen=True):
     machine_class: MachineClass | None = msgspec.field(default=None, name="class")
     zone_limits_mm_s: tuple[Positive, Positive, Positive] | None = None  # in place of the class's
     rpm: Positive | Name | None = None  # fixed, or the name of one of the `readings`
+    states: Annotated[tuple[Name, ...], Meta(max_length=4)] = ()
     bearing: BearingSettings | None = None
     detection: DetectionOverrides = DetectionOverrides()
 

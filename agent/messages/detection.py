@@ -53,3 +53,8 @@ class State(Message, tag="state", kw_only=True):
     @property
     def sample(self) -> int:
         return self.since_sample
+
+    @property
+    def condition(self) -> tuple[int, bool, int, Zone | None, Defect | None]:
+        """What it says of the machine, and not of the data."""
+        return self.stage, self.armed, self.stage_now, self.zone, self.defect
