@@ -1,13 +1,14 @@
 """What every source shares: its settings, the blocks it yields and the error it raises."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Event
 from typing import Annotated, Literal
 
-import msgspec
 import numpy as np
+from msgspec import Meta
 from numpy.typing import NDArray
 
 from drivers.broker.settings import BrokerSettings
@@ -18,7 +19,8 @@ Samples = NDArray[np.float32]
 Unit = Literal["g", "mg", "m/s2", "mm/s2"]
 G_PER_UNIT: dict[str, float] = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.80665, "mm/s2": 1e-3 / 9.80665}
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 96_000
-Rate = Annotated[float, msgspec.Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
+Rate = Annotated[float, Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
+DEVICE = "{device}"  # in the channel names of a fleet, it stands for each device's name
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Block:
 
 
 class ChannelSettings(Settings, frozen=True):
-    name: Name
-    scale: float = 1.0  # units per count or per full scale
+    name: Annotated[Name, Meta(description="The channel's name, as it appears in topics.")]
+    scale: Annotated[float, Meta(description="Multiplies the channel: units per count, or per full scale.")] = 1.0
 
 
 class Source:
@@ -62,12 +64,40 @@ class Source:
 
 
 class SourceSettings(Settings, tag_field="type", kw_only=True, frozen=True):
-    channels: Annotated[list[Name | ChannelSettings], msgspec.Meta(min_length=1)]
-    unit: Unit | None = None
+    channels: Annotated[
+        list[Name | ChannelSettings],
+        Meta(min_length=1, description="The channels in input order: each a name, or a `name` with a `scale`."),
+    ]
+    unit: Annotated[
+        Unit | None, Meta(description="The unit of the samples, after `scale`. Without it, velocity and zone are null.")
+    ] = None
 
     @property
     def channel_names(self) -> list[str]:
         return [channel if isinstance(channel, str) else channel.name for channel in self.channels]
+
+    @property
+    def is_fleet(self) -> bool:
+        """True where devices appear at run time. `channel_names` are then templates, each with DEVICE in it."""
+        return False
+
+    @property
+    def most_channels(self) -> int:
+        return len(self.channels)
+
+    @property
+    def exclusive_devices(self) -> list[str]:
+        """The hardware that no second source can use, each named as in a sentence."""
+        return []
+
+    def channels_of(self, device: str) -> list[str]:
+        return [name.replace(DEVICE, device) for name in self.channel_names] if self.is_fleet else self.channel_names
+
+    def can_have(self, channel: str) -> bool:
+        """Whether this is one of its channels, or a name that a device of its fleet could get."""
+        if not self.is_fleet:
+            return channel in self.channel_names
+        return any(re.fullmatch(".+".join(map(re.escape, name.split(DEVICE))), channel) for name in self.channel_names)
 
     def gains(self, unit: Unit | None = None) -> Samples:
         """Per channel, the factor from a raw value to g, or its bare scale where no unit is known."""

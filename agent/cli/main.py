@@ -41,6 +41,7 @@ EXTRA_BY_MODULE = {
     "nidaqmx": "nidaq",
     "nptdms": "formats",
     "onnx": "train",
+    "openpyxl": "formats",
     "pyuff": "formats",
 }
 

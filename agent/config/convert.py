@@ -26,6 +26,7 @@ BOUNDS = {
 }
 LISTS = (types.CollectionType, types.TupleType)
 SECTIONS = (types.StructType, types.DictType)
+NUMBER_FORMAT = re.compile(r"(u?int|float|[isuf])_?\d")
 NAME_PATTERN = getattr(types.type_info(Name), "pattern", None)
 
 
@@ -42,6 +43,8 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 def _nearest(word: str, known: Collection[str]) -> str | None:
     word, by_lower = word.lower(), {each.lower(): each for each in known}
+    if word not in by_lower and NUMBER_FORMAT.match(word):  # another type or byte order is no other spelling
+        return None
     alike = difflib.get_close_matches(word, by_lower, n=1)
     alike = alike or [each for each in by_lower if word in each.split("_") or each in word.split("_")]
     return by_lower[alike[0]] if alike else None

@@ -21,8 +21,8 @@ def same_input(source: SourceSettings, old: Config, new: Config) -> bool:
 
 def channel_settings(config: Config) -> object:
     """All that a Channel reads when it is made. A model that was trained again counts as a change."""
-    autoencoder = config.detection.autoencoder
-    trained = autoencoder and autoencoder.model.stat().st_mtime_ns
+    detections = [config.detection, *(machine.detection.applied_to(config.detection) for machine in config.machines)]
+    trained = [each.autoencoder.model.stat().st_mtime_ns for each in detections if each.autoencoder]
     return config.detection, trained, config.summary, config.machines, config.degradation, config.web is None
 
 
