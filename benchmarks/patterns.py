@@ -16,7 +16,7 @@ from agent.messages.conformity import Conformity
 from agent.patterns.model import ContextClass, Model, load_model
 from agent.patterns.monitor import Monitor
 from agent.patterns.offline import judge_table
-from agent.patterns.training.history import History
+from agent.patterns.training.history import TrainingHistory
 from agent.patterns.training.journeys import read_journeys
 from agent.patterns.training.train import train
 from benchmarks.harness import cost_of, data_set, parser, percent, print_table
@@ -40,7 +40,7 @@ Outcomes = dict[str, list[bool]]
 
 
 def learn(paths: list[Path], context: list[str], components: dict[str, list[str]]) -> Model:
-    return train(History(read_journeys(paths, context), context, components))
+    return train(TrainingHistory(read_journeys(paths, context), context, components))
 
 
 def levels_alone(model: Model) -> Model:

@@ -13,7 +13,7 @@ import msgspec
 from agent.cli.options import add_config_options, config_from
 from agent.cli.progress import progress
 from agent.cli.recordings import add_recording_options, open_from
-from agent.cli.scan_sensor import Sensor
+from agent.cli.scan.sensor import RecordedSensor
 from agent.detection.autoencoder.model import RATE_TOLERANCE
 from agent.errors import RunError, UsageError
 from drivers.files import Recording
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{recording.path}: its sample rate is {recording.rate_hz:g} Hz and the first recording's is "
                 f"{rate_hz:g} Hz; a model is for one rate"
             )
-        sensor = Sensor(recording, config, [clean], None)
+        sensor = RecordedSensor(recording, config, [clean], None)
         with progress(f"cleaning {recording.path.name}", 1) as advance:
             for _ in sensor.feed(recording, 0, advance):
                 pass

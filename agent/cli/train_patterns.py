@@ -7,7 +7,7 @@ from agent.cli.progress import progress
 from agent.errors import RunError, UsageError
 from agent.patterns.columns import Bands, topic_level
 from agent.patterns.model import Model, save_model
-from agent.patterns.training.history import History
+from agent.patterns.training.history import TrainingHistory
 from agent.patterns.training.journeys import read_journeys
 from agent.patterns.training.train import train
 
@@ -41,7 +41,7 @@ def run(args: Namespace) -> int:
 
     with progress("reading", len(args.tables)) as advance:
         journeys = read_journeys(args.tables, context, advance)
-    history, rows = History(journeys, context, components), sum(map(len, journeys))
+    history, rows = TrainingHistory(journeys, context, components), sum(map(len, journeys))
     with progress("mining", 2 * rows) as advance:
         model = train(history, advance)
     save_model(model, args.output)

@@ -55,7 +55,7 @@ def discretise(steps: Floats) -> Levels:
     return np.nan_to_num(np.clip(np.rint(steps) + MIDDLE, 0, LEVELS - 1), nan=MISSING).astype(np.int16)
 
 
-class Sensor(msgspec.Struct):
+class SensorColumn(msgspec.Struct):
     name: str
     component: Name
     middle: float

@@ -15,7 +15,7 @@ MAX_BYTES = 64 << 20  # beyond this the oldest files go
 OWN_FILE = re.compile(r"readings-(\d{6,})\.csv")
 
 
-class Recorder:
+class RowRecorder:
     """Files are numbered, not dated, as a gateway's clock may jump. Each run begins a new one."""
 
     def __init__(self, folder: Path, columns: list[str]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.patterns.columns import Floats, Levels, Mask, Sensor, discretise
+from agent.patterns.columns import Floats, Levels, Mask, SensorColumn, discretise
 from agent.patterns.estimate import Estimator
 from agent.patterns.fragments import Moment
 from agent.patterns.knowledge import Knowledge
@@ -37,7 +37,7 @@ class Reading:
 
 
 class Discretiser:
-    def __init__(self, sensors: list[Sensor], estimator: Estimator) -> None:
+    def __init__(self, sensors: list[SensorColumn], estimator: Estimator) -> None:
         self._middles = np.array([sensor.middle for sensor in sensors])
         self._widths = np.array([sensor.width for sensor in sensors])
         self._estimator = estimator
@@ -51,7 +51,7 @@ class Discretiser:
         return discretise(steps), offsets, spreads
 
 
-class Judge:
+class ReadingScorer:
     def __init__(self, model: Model) -> None:
         self.knowledge = Knowledge(model.classes)
         self._estimator = model.estimator()

@@ -10,7 +10,7 @@ from agent.errors import UsageError
 from agent.messages.condition import Summary
 from agent.messages.conformity import Conformity
 from agent.patterns.columns import Cell
-from agent.patterns.history import Recorder
+from agent.patterns.history import RowRecorder
 from agent.patterns.model import load_model
 from agent.patterns.monitor import Monitor
 
@@ -46,7 +46,7 @@ class LivePatterns:
             self._monitor = Monitor(model, config.gateway, NOTICE_ROWS)
         if config.patterns.record:
             recorded = [channel + suffix for channel in config.channel_names for suffix in RECORDED]
-            self._recorder = Recorder(state_dir / "history", [*config.readings, *recorded])
+            self._recorder = RowRecorder(state_dir / "history", [*config.readings, *recorded])
 
     def on_summary(self, summary: Summary, readings: Mapping[str, float | str]) -> list[Conformity]:
         cells = {summary.channel + suffix: getattr(summary.clean, field) for suffix, field in FIELDS.items()}

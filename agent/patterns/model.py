@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from agent.errors import UsageError
-from agent.patterns.columns import LEVELS, Dimension, Sensor
+from agent.patterns.columns import LEVELS, Dimension, SensorColumn
 from agent.patterns.estimate import Estimator, Gaussian
 from agent.patterns.fragments import context_names, driver_count
 from agent.patterns.lattice import Context
@@ -22,7 +22,7 @@ MAX_CONTEXT_COLUMNS = 8
 MAX_SENSORS = 256
 
 
-class Header(msgspec.Struct):
+class ModelHeader(msgspec.Struct):
     format: str = ""
     version: int = 0
 
@@ -40,11 +40,11 @@ class ContextClass(msgspec.Struct):
         return np.array(self.patterns, np.int16).reshape(-1, FIELDS)
 
 
-class Model(Header, kw_only=True):
+class Model(ModelHeader, kw_only=True):
     """Patterns speak of twice as many columns as there are sensors: first their levels, then their offsets."""
 
     dimensions: Annotated[list[Dimension], Meta(max_length=MAX_CONTEXT_COLUMNS + 1)]
-    sensors: Annotated[list[Sensor], Meta(min_length=1, max_length=MAX_SENSORS)]
+    sensors: Annotated[list[SensorColumn], Meta(min_length=1, max_length=MAX_SENSORS)]
     gaussian: Gaussian
     classes: list[ContextClass]
 
@@ -74,7 +74,7 @@ def load_model(path: Path) -> Model:
             text = file.read(MAX_BYTES + 1).removeprefix(b"\xef\xbb\xbf")
         if len(text) > MAX_BYTES:
             raise ValueError(f"it is over {MAX_BYTES >> 20} MiB")
-        header = msgspec.json.decode(text, type=Header)
+        header = msgspec.json.decode(text, type=ModelHeader)
         if header.format != FORMAT:
             raise ValueError("it was not written by `vibgate train patterns`")
         if header.version != VERSION:

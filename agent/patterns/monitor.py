@@ -11,7 +11,7 @@ from agent.messages.conformity import Conformity
 from agent.patterns.columns import Floats, Row
 from agent.patterns.explain import Explainer
 from agent.patterns.fragments import Fragmenter, Moment
-from agent.patterns.judge import ABNORMAL, Judge, Reading
+from agent.patterns.judge import ABNORMAL, Reading, ReadingScorer
 from agent.patterns.model import Model
 
 SMOOTHING = 3  # rows
@@ -20,7 +20,7 @@ MAX_ROWS = 360  # in one message; a misfit that lasts is told again
 OFF_TOO = 2.5  # standard deviations: enough for a sensor to share in a fault that another has shown
 
 
-class Stretch:
+class Misfit:
     """Rows in which a component has abnormal readings. The arrays count rows, by sensor of the component."""
 
     def __init__(self, members: list[int], start: int, due: int) -> None:
@@ -61,11 +61,11 @@ class Monitor:
         self._model, self._components = model, model.components
         self._gateway, self._notice_rows = gateway, notice_rows
         self._fragmenter = Fragmenter(model.dimensions, [sensor.name for sensor in model.sensors])
-        self._judge = Judge(model)
+        self._judge = ReadingScorer(model)
         self._explain = Explainer(model, self._judge.knowledge)
         self._window: deque[Reading | None] = deque([None] * SMOOTHING, SMOOTHING)
         self._position = 0
-        self._open: dict[str, Stretch] = {}
+        self._open: dict[str, Misfit] = {}
         self._told_until = dict.fromkeys(self._components, -QUIET_ROWS)
 
     def push(self, row: Row, time: float) -> list[Conformity]:
@@ -89,7 +89,7 @@ class Monitor:
         nearby = [each for each in self._window if each]
         # A good reading does not excuse a bad one beside it: random values land well now and then.
         smoothed = np.minimum([each.scores for each in nearby], 0.0).sum(axis=0) / SMOOTHING
-        touched: dict[str, Stretch] = {}
+        touched: dict[str, Misfit] = {}
         for sensor in np.flatnonzero(smoothed < ABNORMAL).tolist():
             name = self._model.sensors[sensor].component
             stretch = touched[name] = self._open.get(name) or self._begin(name, reading)
@@ -102,12 +102,12 @@ class Monitor:
             if self._position >= min(stretch.due, stretch.end + QUIET_ROWS):
                 yield from self._tell(name)
 
-    def _begin(self, name: str, reading: Reading) -> Stretch:
+    def _begin(self, name: str, reading: Reading) -> Misfit:
         members, told_until = self._components[name], self._told_until[name]
         blocked_for = int((reading.moment.repeats * reading.blocked)[members].max())
         start = max(self._position + 1 - max(blocked_for, 1), told_until)
         goes_on = self._position < told_until + QUIET_ROWS
-        self._open[name] = Stretch(members, start, self._position + (MAX_ROWS if goes_on else self._notice_rows))
+        self._open[name] = Misfit(members, start, self._position + (MAX_ROWS if goes_on else self._notice_rows))
         return self._open[name]
 
     def _tell(self, name: str) -> Iterator[Conformity]:

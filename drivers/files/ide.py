@@ -12,7 +12,7 @@ from ebmlite import loadSchema
 from idelib import importer
 
 from drivers.files.contents import Column, Contents
-from drivers.files.signals import Signal, Sliced, contents_of
+from drivers.files.signals import Sliced, StoredSignal, contents_of
 
 logging.getLogger("idelib").setLevel(logging.ERROR)
 
@@ -24,7 +24,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     damaged = whole < path.stat().st_size
 
     @contextmanager
-    def opened() -> Iterator[list[Signal]]:
+    def opened() -> Iterator[list[StoredSignal]]:
         # idelib fails on a block of samples that is cut short, so it is not shown one.
         with path.open("rb") as file:
             dataset = importer.openFile(io.BytesIO(file.read(whole)) if damaged else file, quiet=True)
@@ -48,7 +48,7 @@ def _whole_bytes(path: Path) -> int:
     return whole
 
 
-def _signals(channel: Any) -> Iterator[Signal]:
+def _signals(channel: Any) -> Iterator[StoredSignal]:
     events = channel.getSession()
     if len(events) < 2:
         return
@@ -58,7 +58,7 @@ def _signals(channel: Any) -> Iterator[Signal]:
     seconds = Sliced(len(events), lambda start, stop: _row(events, 0, start, stop) * _MICROSECOND)
     for row, subchannel in enumerate(channel.subchannels, 1):
         column = Column(subchannel.name, subchannel.units[1], start_time=start_time)
-        yield Signal(column, Sliced(len(events), partial(_row, events, row)), channel.name, seconds)
+        yield StoredSignal(column, Sliced(len(events), partial(_row, events, row)), channel.name, seconds)
 
 
 def _row(events: Any, row: int, start: int, stop: int) -> Any:

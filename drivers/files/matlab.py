@@ -9,7 +9,7 @@ from typing import Any
 
 from drivers.files.contents import Column, Contents, Unreadable
 from drivers.files.matlab_variables import Address, Variables, open_variables
-from drivers.files.signals import Signal, Sliced, contents_of
+from drivers.files.signals import Sliced, StoredSignal, contents_of
 from drivers.files.stated import rate_named
 from drivers.files.units import is_unit, split_unit
 
@@ -23,7 +23,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     warnings: list[str] = []
 
     @contextmanager
-    def opened() -> Iterator[list[Signal]]:
+    def opened() -> Iterator[list[StoredSignal]]:
         with open_variables(path) as variables:
             warnings[:] = variables.warnings
             signals = [signal for address in variables.arrays for signal in _signals(variables, address, rate_hint)]
@@ -37,7 +37,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     return contents
 
 
-def _signals(variables: Variables, address: Address, rate_hint: float | None) -> Iterator[Signal]:
+def _signals(variables: Variables, address: Address, rate_hint: float | None) -> Iterator[StoredSignal]:
     array = variables.arrays[address]
     axes = sorted(range(array.ndim), key=lambda axis: -array.shape[axis])
     length = array.shape[axes[0]]
@@ -55,7 +55,7 @@ def _signals(variables: Variables, address: Address, rate_hint: float | None) ->
     for at in range(count):
         column = Column(f"{name}-{at + 1}" if count > 1 else name, unit if is_unit(unit) else "", rate_hz)
         frames = min(length, variables.held(address, at))
-        yield Signal(column, Sliced(frames, partial(_part, array, axes, at)), ".".join(parents))
+        yield StoredSignal(column, Sliced(frames, partial(_part, array, axes, at)), ".".join(parents))
 
 
 def _part(array: Any, axes: list[int], column: int, start: int, stop: int) -> Any:

@@ -37,7 +37,7 @@ class Sliced:
 
 
 @dataclass(frozen=True)
-class Signal:
+class StoredSignal:
     column: Column
     values: Vector
     group: str = ""  # goes before its name where that alone is not enough
@@ -53,7 +53,7 @@ class _Channel:
 
 
 def contents_of(
-    path: Path, kind: str, opened: Callable[[], AbstractContextManager[Sequence[Signal]]], rate_hint: float | None
+    path: Path, kind: str, opened: Callable[[], AbstractContextManager[Sequence[StoredSignal]]], rate_hint: float | None
 ) -> Contents:
     """`opened` gives the same signals each time. A signal that only rises is the time of those as long as it."""
     warnings: list[str] = []
@@ -88,7 +88,7 @@ def _head(vector: Vector) -> Stamps:
     return np.asarray(vector[:_HEAD_FRAMES], float)
 
 
-def _is_time(signal: Signal) -> bool:
+def _is_time(signal: StoredSignal) -> bool:
     column = signal.column
     if signal.seconds is not None or len(signal.values) < 2:
         return False
@@ -96,7 +96,11 @@ def _is_time(signal: Signal) -> bool:
 
 
 def _timed(
-    channel: _Channel, signals: Sequence[Signal], axes: Sequence[int], rate_hint: float | None, warnings: list[str]
+    channel: _Channel,
+    signals: Sequence[StoredSignal],
+    axes: Sequence[int],
+    rate_hint: float | None,
+    warnings: list[str],
 ) -> _Channel:
     """Give a channel the rate and the start of its time vector, if it has one."""
     signal, column = signals[channel.at], channel.column

@@ -12,7 +12,7 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from drivers.files.contents import Column, Contents
-from drivers.files.signals import Signal, Sliced, contents_of
+from drivers.files.signals import Sliced, StoredSignal, contents_of
 from drivers.files.stated import rate_named
 from drivers.files.units import SECONDS_PER_UNIT, plain, split_unit
 
@@ -25,7 +25,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     truncated = False
 
     @contextmanager
-    def opened() -> Iterator[list[Signal]]:
+    def opened() -> Iterator[list[StoredSignal]]:
         nonlocal truncated
         # Given a path, npTDMS would trust an index file beside it, which may be stale.
         with path.open("rb") as file, TdmsFile.open(file) as tdms:
@@ -43,10 +43,10 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     return contents
 
 
-def _signal(channel: Any, group: Any, tdms: Any) -> Signal:
+def _signal(channel: Any, group: Any, tdms: Any) -> StoredSignal:
     if channel.dtype.kind == "M":
         seconds = Sliced(len(channel), lambda start, stop: _epoch(channel[start:stop]))
-        return Signal(Column(channel.name, "s"), seconds, group.name)
+        return StoredSignal(Column(channel.name, "s"), seconds, group.name)
     properties = channel.properties
     name, named_unit = split_unit(channel.name)
     unit = next((str(properties[key]) for key in _UNIT_PROPERTIES if properties.get(key)), named_unit)
@@ -54,7 +54,7 @@ def _signal(channel: Any, group: Any, tdms: Any) -> Signal:
     start = properties.get("wf_start_time")
     start_time = float(_epoch(start)) if isinstance(start, np.datetime64) else 0  # 1904 where it is not set
     column = Column(name, unit, next(filter(None, rates), None), None, start_time if start_time > 0 else None)
-    return Signal(column, Sliced(len(channel), partial(_part, channel)), group.name)
+    return StoredSignal(column, Sliced(len(channel), partial(_part, channel)), group.name)
 
 
 def _part(channel: Any, start: int, stop: int) -> Any:

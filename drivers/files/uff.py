@@ -9,7 +9,7 @@ from typing import Any
 import pyuff
 
 from drivers.files.contents import Column, Contents, Unreadable
-from drivers.files.signals import Signal, contents_of
+from drivers.files.signals import StoredSignal, contents_of
 from drivers.files.stated import rate_named
 from drivers.files.text import epoch_of
 from drivers.files.units import SECONDS_PER_UNIT, plain
@@ -80,7 +80,7 @@ def _is_time_record(function: dict[str, Any]) -> bool:
     return function["func_type"] in (_GENERAL, _TIME_RESPONSE) and function["ord_data_type"] in _REAL and not spectrum
 
 
-def _signal(function: dict[str, Any], metres: float | None) -> Signal:
+def _signal(function: dict[str, Any], metres: float | None) -> StoredSignal:
     unit, gain = _said(function["ordinate_axis_units_lab"]), 1.0
     if not unit and metres and function["ordinate_spec_data_type"] == _ACCELERATION:
         unit, gain = "m/s2", metres
@@ -90,7 +90,7 @@ def _signal(function: dict[str, Any], metres: float | None) -> Signal:
     rate_hz = rate_named("dt", function["abscissa_inc"], time_unit) if even else None
     seconds = None if even else function["x"][:count] * SECONDS_PER_UNIT.get(plain(time_unit), 1.0)
     column = Column(_said(function["id1"]) or point, unit, rate_hz, None, epoch_of(function["id3"]), gain)
-    return Signal(column, function["data"][:count], point, seconds)
+    return StoredSignal(column, function["data"][:count], point, seconds)
 
 
 def _said(label: str) -> str:

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from agent.patterns.training.history import History
+from agent.patterns.training.history import TrainingHistory
 from agent.patterns.training.journeys import read_journeys
 from agent.patterns.training.train import train
 
@@ -38,4 +38,4 @@ def write_all(folder, shifts):
 
 
 def learn(folder, shifts, context=CONTEXT, components=COMPONENTS):
-    return train(History(read_journeys(write_all(folder, shifts), context), context, components))
+    return train(TrainingHistory(read_journeys(write_all(folder, shifts), context), context, components))

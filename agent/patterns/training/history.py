@@ -31,7 +31,7 @@ MIN_VALUES = 20
 SPEED = re.compile(r"speed|velocity|rpm|km/?h|mph|drehzahl|geschwindigkeit|vitesse|velocidad", re.IGNORECASE)
 
 
-class History:
+class TrainingHistory:
     def __init__(self, journeys: list[Journey], context: Sequence[str], components: Mapping[str, Sequence[str]]):
         if (rows := sum(map(len, journeys))) < MIN_ROWS:
             raise RunError(f"the history has {rows} rows, and at least {MIN_ROWS} are needed")

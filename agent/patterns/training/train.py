@@ -7,7 +7,7 @@ from itertools import chain, cycle, pairwise
 
 import numpy as np
 
-from agent.patterns.columns import LEVELS, Floats, Sensor
+from agent.patterns.columns import LEVELS, Floats, SensorColumn
 from agent.patterns.estimate import Gaussian
 from agent.patterns.fragments import Fragmenter, Moment, context_names
 from agent.patterns.judge import Discretiser
@@ -15,7 +15,7 @@ from agent.patterns.lattice import Context
 from agent.patterns.leaps import Leaps
 from agent.patterns.model import FORMAT, VERSION, Model
 from agent.patterns.training.estimate import covariance_given_context, fit_gaussian
-from agent.patterns.training.history import History
+from agent.patterns.training.history import TrainingHistory
 from agent.patterns.training.journeys import Journey
 from agent.patterns.training.mining import MAX_PATTERNS, Sequences, mine
 
@@ -32,7 +32,7 @@ MAX_CONTEXTS = 1000
 MAX_FITTED_ROWS = 20_000  # evenly spread over the history
 
 
-def train(history: History, advance: Callable[[float], None] = lambda rows: None) -> Model:
+def train(history: TrainingHistory, advance: Callable[[float], None] = lambda rows: None) -> Model:
     """Goes through the history twice, for the sensors' scales and for the patterns; `advance` counts the rows."""
     _drop_glitches(history)
     model = _describe_sensors(history, advance)
@@ -40,7 +40,7 @@ def train(history: History, advance: Callable[[float], None] = lambda rows: None
     return model
 
 
-def _drop_glitches(history: History) -> None:
+def _drop_glitches(history: TrainingHistory) -> None:
     """A lone value that is further from both neighbours than the sensor's whole range is an empty cell."""
     for column in history.sensors:
         span = np.ptp(np.quantile(history.numbers(column), [0.02, 0.98]))
@@ -51,7 +51,7 @@ def _drop_glitches(history: History) -> None:
                 values[rows[np.abs(values[rows] - np.median(around, axis=1)) > span]] = np.nan
 
 
-def _fragments(history: History, journey: Journey, advance: Callable[[float], None]) -> Iterator[list[Moment]]:
+def _fragments(history: TrainingHistory, journey: Journey, advance: Callable[[float], None]) -> Iterator[list[Moment]]:
     fragmenter = Fragmenter(history.dimensions, list(history.sensors))
     for row in journey.rows():
         yield from fragmenter.push(row)
@@ -59,7 +59,7 @@ def _fragments(history: History, journey: Journey, advance: Callable[[float], No
     yield from fragmenter.finish()
 
 
-def _describe_sensors(history: History, advance: Callable[[float], None]) -> Model:
+def _describe_sensors(history: TrainingHistory, advance: Callable[[float], None]) -> Model:
     every = math.ceil(sum(map(len, history.journeys)) / MAX_FITTED_ROWS)
     is_fitted = cycle([True] + [False] * (every - 1))
     fitted, longest = [], np.zeros((len(history.journeys), len(history.sensors)))
@@ -81,13 +81,13 @@ def _describe_sensors(history: History, advance: Callable[[float], None]) -> Mod
     widths = np.maximum(spans / LEVELS_IN_RANGE, np.sqrt(covariance_given_context(gaussian).diagonal()))
     max_repeats = 1.5 * np.quantile(longest, 0.9, axis=0, method="higher") + 1
     sensors = [
-        Sensor(name, component, float(middles[place]), float(widths[place]), int(max_repeats[place]), math.inf)
+        SensorColumn(name, component, float(middles[place]), float(widths[place]), int(max_repeats[place]), math.inf)
         for place, (name, component) in enumerate(history.sensors.items())
     ]
     return Model(FORMAT, VERSION, dimensions=history.dimensions, sensors=sensors, gaussian=gaussian, classes=[])
 
 
-def _sequences(history: History, model: Model, advance: Callable[[float], None]) -> Sequences:
+def _sequences(history: TrainingHistory, model: Model, advance: Callable[[float], None]) -> Sequences:
     """Also sets each sensor's `max_leap`."""
     estimator = model.estimator()
     discretise = Discretiser(model.sensors, estimator)

@@ -53,7 +53,7 @@ def test_a_silent_channel_holds_nothing_up_for_long_and_falls_in_again(tmp_path)
 
 @pytest.mark.parametrize("text", ["=1+1", "-dry", "@mix", 'oil, "light"', "süß"])
 def test_text_stays_text_in_the_history_and_names_the_same_context(tmp_path, text):
-    history.Recorder(tmp_path / "history", ["product", "cold"]).write({"product": text, "cold": -5.0}, 0)
+    history.RowRecorder(tmp_path / "history", ["product", "cold"]).write({"product": text, "cold": -5.0}, 0)
     [(cell, number)] = recorded(tmp_path, "product", "cold")
     assert cell[0] not in "=+-@"
     assert (text_in(cell), number) == (text, "-5.0")
@@ -64,7 +64,7 @@ def test_the_history_is_bounded_and_spares_other_files(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "MAX_BYTES", 1000)
     (tmp_path / "history").mkdir()
     (tmp_path / "history/notes.csv").write_text("mine")
-    recorder = history.Recorder(tmp_path / "history", ["a"])
+    recorder = history.RowRecorder(tmp_path / "history", ["a"])
     for row in range(200):
         recorder.write({"a": row}, row)
     assert recorded(tmp_path, "a") == [(str(row),) for row in range(160, 200)][-len(recorded(tmp_path)) :]
@@ -74,7 +74,7 @@ def test_the_history_is_bounded_and_spares_other_files(tmp_path, monkeypatch):
 
 def test_a_folder_that_cannot_be_written_is_one_warning_and_recording_resumes(tmp_path, caplog):
     (tmp_path / "history").write_text("in the way")
-    recorder = history.Recorder(tmp_path / "history", ["a"])
+    recorder = history.RowRecorder(tmp_path / "history", ["a"])
     for row in range(3):
         recorder.write({"a": row}, row)
     (tmp_path / "history").unlink()

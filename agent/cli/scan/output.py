@@ -13,7 +13,7 @@ from typing import Protocol
 
 import msgspec
 
-from agent.cli.scan_sensor import Sensor
+from agent.cli.scan.sensor import RecordedSensor
 from agent.messages.base import Message, Numbered
 from agent.messages.condition import Degradation, Summary
 from agent.messages.conformity import Conformity
@@ -21,7 +21,7 @@ from agent.messages.detection import Anomaly, Change, State
 
 
 class Output(Protocol):
-    def begin(self, path: str, sensor: Sensor | None) -> None:
+    def begin(self, path: str, sensor: RecordedSensor | None) -> None:
         """Start on a file or folder. A table of readings has no sensor."""
 
     def write(self, messages: Iterable[Message]) -> None: ...
@@ -36,7 +36,7 @@ class JsonLines:
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(encoding="utf-8")
 
-    def begin(self, path: str, sensor: Sensor | None) -> None:
+    def begin(self, path: str, sensor: RecordedSensor | None) -> None:
         self._file = json.dumps(path)
 
     def write(self, messages: Iterable[Message]) -> None:
@@ -104,7 +104,7 @@ class Table:
         self._rate_hz: float | None = None
         self._widths: list[int] = []  # of the events' columns, once they have their headings
 
-    def begin(self, path: str, sensor: Sensor | None) -> None:
+    def begin(self, path: str, sensor: RecordedSensor | None) -> None:
         self._locate = sensor.locate if sensor else lambda row: f"row {row + 1}"
         self._channels, self._rate_hz = (sensor.names, sensor.rate_hz) if sensor else ((), None)
         self._levels.clear()

@@ -27,7 +27,7 @@ class _File(NamedTuple):
     number: int
 
 
-class Sensor:
+class RecordedSensor:
     """With `period_s`, each file is a snapshot. Without, the files are one stream."""
 
     def __init__(self, model: Recording, config: Config, observers: Sequence[Observer], period_s: float | None) -> None:

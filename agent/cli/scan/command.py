@@ -1,4 +1,4 @@
-"""`vibgate scan`: the engine over recordings, as fast as it goes."""
+"""The options of `scan`, and its loop over files and folders."""
 
 import argparse
 import logging
@@ -11,8 +11,8 @@ from agent.channel import Observer
 from agent.cli.options import add_config_options, config_from
 from agent.cli.progress import progress
 from agent.cli.recordings import add_recording_options, log_warnings, open_from, open_quietly, positive_number
-from agent.cli.scan_output import JsonLines, Output, Table
-from agent.cli.scan_sensor import Sensor
+from agent.cli.scan.output import JsonLines, Output, Table
+from agent.cli.scan.sensor import RecordedSensor
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from drivers.files import Recording
@@ -83,7 +83,7 @@ class _Scan:
             model, total = open_from(args, given), 1
             recordings = iter([model])
         with ExitStack() as closing:
-            sensor = Sensor(model, self._config, self._observers(given, model, closing), args.period)
+            sensor = RecordedSensor(model, self._config, self._observers(given, model, closing), args.period)
             self._output.begin(given, sensor)
             with progress(path.name or given, total) as advance:
                 for number, recording in enumerate(recordings):
