@@ -8,20 +8,24 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-import msgspec
+from msgspec.structs import replace
 
 from agent.cli.options import add_config_options, config_from
+from agent.cli.outputs import OutputKind
 from agent.cli.progress import progress
-from agent.cli.recordings import add_recording_options, open_from
+from agent.cli.recordings import add_recording_options, channel_names, open_from
 from agent.cli.scan.sensor import RecordedSensor
-from agent.detection.autoencoder.model import RATE_TOLERANCE
+from agent.config.root import Config
+from agent.detection.autoencoder.model import FORMAT_KEY, RATE_TOLERANCE
 from agent.errors import RunError, UsageError
+from agent.training.tune.machines import targets_of
 from drivers.files import Recording
 from drivers.files.folder import Folder
-from drivers.files.formats import RECORDING_SUFFIXES
 from drivers.source import SourceError
 
 log = logging.getLogger(__name__)
+
+_MODEL = OutputKind("-o", "a model", (".onnx",), FORMAT_KEY.encode())
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,16 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_output(args.output)
+    _MODEL.check(args.output, [*args.paths, args.config])
     if not find_spec("onnx"):
         raise UsageError("training needs the `train` extra: in vibgate's folder, run pip install '.[train]'")
     from agent.training.autoencoder.network import STEPS
     from agent.training.autoencoder.train import CleanExcerpts, train
 
     config = config_from(args)
-    # The config may name the very model that is about to be made.
-    config = msgspec.structs.replace(config, detection=msgspec.structs.replace(config.detection, autoencoder=None))
-    clean, rate_hz = CleanExcerpts(args.seed), 0.0
+    clean, rate_hz, names = CleanExcerpts(args.seed), 0.0, list[str]()
     for recording in _recordings(args):
         rate_hz = rate_hz or recording.rate_hz
         if abs(recording.rate_hz / rate_hz - 1) > RATE_TOLERANCE:
@@ -50,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
                 f"{recording.path}: its sample rate is {recording.rate_hz:g} Hz and the first recording's is "
                 f"{rate_hz:g} Hz; a model is for one rate"
             )
-        sensor = RecordedSensor(recording, config, [clean], None)
+        sensor = RecordedSensor(recording, channel_names(args, recording), _without_models(config), [clean])
+        names += sensor.names
         with progress(f"cleaning {recording.path.name}", 1) as advance:
             for _ in sensor.feed(recording, 0, advance):
                 pass
@@ -64,7 +67,9 @@ def run(args: argparse.Namespace) -> int:
     print(f"Learned from {clean.kept / rate_hz:.1f} s of clean signal, out of {clean.seen / rate_hz:.1f} s.")
     print(f"Wrote {args.output}: {rate_hz:g} Hz, layers of {'-'.join(map(str, trained.widths))}.")
     print(f"It finds single samples that are off by about {trained.faintest:.2g} times the signal's RMS or more.")
-    print("To use it, add to the config:\n")
+    of_machine = any(target.machine is not None for target in targets_of(names, config))
+    place = "these channels' entry in `machines`" if of_machine else "the config"
+    print(f"To use it, add to {place}:\n")
     print(f"detection:\n  autoencoder: {{model: {json.dumps(str(args.output.resolve()), ensure_ascii=False)}}}")
     return 0
 
@@ -77,13 +82,10 @@ def _recordings(args: argparse.Namespace) -> Iterator[Recording]:
             yield found
 
 
-def _check_output(path: Path) -> None:
-    if path.is_dir():
-        raise UsageError(f"-o: {path} is a folder")
-    if not path.parent.is_dir():
-        raise UsageError(f"-o: {path} is in a folder that does not exist")
-    if path.suffix.lower() != ".onnx" and (path.exists() or path.suffix.lower() in RECORDING_SUFFIXES):
-        raise UsageError(f"-o: {path} is not a model's name, and may be a recording's; end it in .onnx")
+def _without_models(config: Config) -> Config:
+    """The config may name the very model that is about to be made."""
+    machines = [replace(each, detection=replace(each.detection, autoencoder=None)) for each in config.machines]
+    return replace(config, detection=replace(config.detection, autoencoder=None), machines=machines)
 
 
 def _seed(text: str) -> int:

@@ -3,13 +3,16 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from agent.cli.outputs import OutputKind
 from agent.cli.progress import progress
 from agent.errors import RunError, UsageError
 from agent.patterns.columns import Bands, topic_level
-from agent.patterns.model import Model, save_model
+from agent.patterns.model import FORMAT, Model, save_model
 from agent.patterns.training.history import TrainingHistory
 from agent.patterns.training.journeys import read_journeys
 from agent.patterns.training.train import train
+
+_MODEL = OutputKind("-o", "a patterns model", (".json",), FORMAT.encode())
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,10 +37,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     context = _columns(",".join(args.context))
     components = _components(args.component, context)
-    if args.output.resolve() in {table.resolve() for table in args.tables}:
-        raise UsageError(f"-o {args.output} would overwrite one of the tables")
     if args.output.is_dir() or not args.output.parent.is_dir():
         raise RunError(f"-o {args.output}: not a file in a folder that exists")
+    _MODEL.check(args.output, args.tables)
 
     with progress("reading", len(args.tables)) as advance:
         journeys = read_journeys(args.tables, context, advance)

@@ -3,28 +3,34 @@
 import argparse
 import logging
 import shlex
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from agent.cli.options import add_config_options, config_from
+from agent.cli.outputs import OutputKind
 from agent.cli.progress import progress
-from agent.cli.recordings import add_recording_options, open_from, open_quietly
+from agent.cli.recordings import add_recording_options, channel_names, open_from, open_quietly
+from agent.config.condition import machine_of
 from agent.config.detection import DetectionSettings
+from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from agent.storage import write_atomically
-from agent.training.tune.config import HEADER, tuned_config
+from agent.training.tune.config import HEADER, loss_in, tuned_config
 from agent.training.tune.evaluation import HEADROOM
 from agent.training.tune.fitness import FITNESSES
+from agent.training.tune.machines import TuningTarget, targets_of
 from agent.training.tune.search import RANGES, Outcome, Result, tune
 from agent.training.tune.stretches import Stretch, Stretches, shortest
+from drivers.files import Recording
 from drivers.files.folder import Folder
-from drivers.files.formats import RECORDING_SUFFIXES
 
 log = logging.getLogger(__name__)
 
 MOST_SAMPLES = 100_000_000  # read in all: an hour of one channel at 25.6 kHz
 MOST_FILES = 32
 ADVISED_S = 50
+_CONFIG = OutputKind("-o", "a config", (".yaml", ".yml"), HEADER.encode())
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,30 +51,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = config_from(args)
-    _check_usage(args)
-    stretches = _read(args)
-    if (seconds := sum(stretch.seconds for stretch in stretches)) < ADVISED_S:
-        log.warning("%.0f s of signal says little about false events; a minute or more is better", seconds)
-    with progress("tuning", 1) as advance:
-        outcome = tune(stretches, config.detection, args.seed, args.fitness, advance=advance)
-    _report(outcome)
-    tuned = {key: getattr(outcome.settings, key) for key in RANGES}
-    write_atomically(args.output, tuned_config(args.config, args.overrides, config, tuned, args.output.parent).encode())
-    print(f"Wrote {args.output}. Try it: vibgate scan -c {shlex.join(map(str, [args.output, args.paths[0]]))}")
+    if args.seed < 0:
+        raise UsageError(f"--seed: {args.seed} is below 0")
+    _CONFIG.check(args.output, args.paths)
+    recordings = _open(args)
+    targets = targets_of([name for recording in recordings for name in channel_names(args, recording)], config)
+    _refuse_loss(args, [line for target in targets for line in target.overrides(dict.fromkeys(RANGES, 0))])
+    overrides = list(args.overrides)
+    for target in targets:
+        overrides += target.overrides(_tune(args, config, recordings, target))
+    write_atomically(args.output, tuned_config(args.config, overrides, args.output.parent).encode())
+    trial = [args.output, args.paths[0], *(["--as", ",".join(args.names)] if args.names else [])]
+    print(f"Wrote {args.output}. Try it: vibgate scan -c {shlex.join(map(str, trial))}")
     return 0
 
 
-def _read(args: argparse.Namespace) -> list[Stretch]:
+def _tune(
+    args: argparse.Namespace, config: Config, recordings: list[Recording], target: TuningTarget
+) -> dict[str, float]:
+    channels = ", ".join(target.channels)
+    if target.machine is None and (len(config.channel_names) > 1 or config.machines):
+        log.info("%s: the settings will hold for every channel that has none of its own", channels)
+    unknown = not set(target.channels) <= set(config.channel_names)
+    is_named = machine_of(target.channels[0], config.machines).channels is not None
+    if unknown and not is_named and any(machine.channels for machine in config.machines):
+        log.warning("to tune one of the `machines`, give its names for %s with --as", channels)
+    stretches = _read(args, recordings, target)
+    if (seconds := sum(stretch.seconds for stretch in stretches)) < ADVISED_S:
+        log.warning("%.0f s of signal says little about false events; a minute or more is better", seconds)
+    with progress("tuning", 1) as advance:
+        outcome = tune(stretches, config.detection_for(target.channels[0]), args.seed, args.fitness, advance=advance)
+    print(f"`{target.section}`, for {channels}:")
+    _report(outcome)
+    return {key: getattr(outcome.settings, key) for key in RANGES}
+
+
+def _open(args: argparse.Namespace) -> list[Recording]:
     files = [file for path in args.paths for file in _files_in(args, path)]
     if len(files) > MOST_FILES:
         log.info("reading %d of the %d files, evenly spread", MOST_FILES, len(files))
         files = [files[number * len(files) // MOST_FILES] for number in range(MOST_FILES)]
+    return [open_from(args, file) for file in files]
+
+
+def _read(args: argparse.Namespace, recordings: list[Recording], target: TuningTarget) -> list[Stretch]:
+    recordings = [each for each in recordings if set(channel_names(args, each)) & set(target.channels)]
     stretches, too_short = Stretches(args.seed), []
-    for file in files:
-        recording = open_from(args, file)
-        rate_hz, most = recording.rate_hz, MOST_SAMPLES // len(files) // len(recording.channels)
+    for recording in recordings:
+        file, columns = recording.path, [name in target.channels for name in channel_names(args, recording)]
+        blocks = (replace(block, samples=block.samples[:, columns]) for block in recording.blocks())
+        rate_hz, most = recording.rate_hz, MOST_SAMPLES // len(recordings) // sum(columns)
         with progress(f"reading {file.name}", min(most, recording.frames_guess)) as advance:
-            read = stretches.read(recording.blocks(), rate_hz, most, advance)
+            read = stretches.read(blocks, rate_hz, most, advance)
         if read < shortest(rate_hz):
             too_short.append(
                 f"{file}: it lasts {read / rate_hz:.3g} s, which is too short: tuning needs at least "
@@ -76,12 +110,12 @@ def _read(args: argparse.Namespace) -> list[Stretch]:
             )
         elif read >= most:
             log.info("%s: only its first %.0f s are read", file, read / rate_hz)
-    if len(too_short) == len(files):
+    if len(too_short) == len(recordings):
         raise RunError(too_short[0])
     for cause in too_short:
         log.warning("%s", cause)
     if not stretches.kept:
-        raise RunError(f"{files[0]}: there is no vibration to tune on: the signal is mostly stuck or missing")
+        raise RunError(f"{recordings[0].path}: there is no vibration to tune on: the signal is mostly stuck or missing")
     return stretches.kept
 
 
@@ -121,20 +155,8 @@ def _column(result: Result) -> dict[str, str]:
     }
 
 
-def _check_usage(args: argparse.Namespace) -> None:
+def _refuse_loss(args: argparse.Namespace, tuned: list[str]) -> None:
     """Before the search, so that it is not in vain."""
-    output: Path = args.output
-    if args.seed < 0:
-        raise UsageError(f"--seed: {args.seed} is below 0")
-    if not output.parent.is_dir():
-        raise UsageError(f"-o: {output} is in a folder that does not exist")
-    if output.exists() and not output.is_file():
-        raise UsageError(f"-o: {output} is a folder or a device; name a file")
-    if output.suffix.lower() in RECORDING_SUFFIXES or any(_is_same(output, path) for path in args.paths):
-        raise UsageError(f"-o: {output} is the name of a recording; end it in .yaml")
-    if args.config and _is_same(output, args.config) and not output.read_bytes().startswith(HEADER.encode()):
-        raise UsageError(f"-o: {output} is the config given with -c, which would lose its comments; name another file")
-
-
-def _is_same(one: Path, other: Path) -> bool:
-    return one.exists() and other.exists() and one.samefile(other)
+    if loss := loss_in(args.output, args.config, [*args.overrides, *tuned]):
+        advice = "" if args.config else f", and start from this one with -c {args.output}"
+        raise UsageError(f"-o: {args.output} exists and would lose {loss}; name another file{advice}")

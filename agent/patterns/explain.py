@@ -69,7 +69,7 @@ class Explainer:
         if cause == "component":
             return f"Other sensors on {component} are off too: check {component} itself."
         if len(self._components[component]) > 1:
-            return f"The rest of {component} does not bear it out: check the sensor."
+            return f"The rest of {component} reads as expected: check the sensor."
         return "It has no second sensor beside it: check the sensor, then the machine."
 
     def _elsewhere(self, fits: Context | None, own: Context) -> str:

@@ -2,28 +2,38 @@
 
 import argparse
 import logging
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agent.channel import Observer
 from agent.cli.options import add_config_options, config_from
+from agent.cli.outputs import OutputKind
 from agent.cli.progress import progress
-from agent.cli.recordings import add_recording_options, log_warnings, open_from, open_quietly, positive_number
+from agent.cli.recordings import (
+    add_recording_options,
+    channel_names,
+    log_warnings,
+    open_from,
+    open_quietly,
+    positive_number,
+)
 from agent.cli.scan.output import JsonLines, Output, Table
 from agent.cli.scan.sensor import RecordedSensor
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
-from drivers.files import Recording
 from drivers.files.folder import Folder
-from drivers.files.formats import RECORDING_SUFFIXES
 from drivers.source import SourceError
 
 if TYPE_CHECKING:
+    from agent.cleaning.writer import CleanWriter
     from agent.web.report import Report
 
 log = logging.getLogger(__name__)
+
+_CLEAN = OutputKind("--clean", "a WAV file", (".wav",), b"WAVEJUNK")
+_REPORT = OutputKind("--report", "a web page", (".html", ".htm"), b"</html>")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,27 +54,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_usage(args)
-    config = config_from(args)
-    with ExitStack() as closing:
-        scan = _Scan(args, config, JsonLines() if args.json else Table())
-        if args.report:
-            from agent.web.report import Report
-
-            scan.report = Report(args.report)
-            closing.callback(scan.report.close)
-        for path in args.paths:
-            try:
-                (scan.readings if args.patterns else scan.recordings)(path)
-            except (SourceError, RunError) as error:
-                scan.fail(error)
+    scan = _Scan(args, config_from(args), JsonLines() if args.json else Table())
+    for path in args.paths:
+        try:
+            (scan.readings if args.patterns else scan.recordings)(path)
+        except (SourceError, RunError) as error:
+            scan.fail(error)
+    scan.finish()
     return 1 if scan.failed else 0
 
 
 class _Scan:
     def __init__(self, args: argparse.Namespace, config: Config, output: Output) -> None:
         self._args, self._config, self._output = args, config, output
-        self.report: Report | None = None
+        self._report: Report | None = None
         self.failed = False
+
+    def finish(self) -> None:
+        if self._report and self._may_write(self._args.report):
+            self._report.close()
 
     def fail(self, error: Exception) -> None:
         log.error("%s", error)
@@ -82,8 +90,10 @@ class _Scan:
         else:
             model, total = open_from(args, given), 1
             recordings = iter([model])
-        with ExitStack() as closing:
-            sensor = RecordedSensor(model, self._config, self._observers(given, model, closing), args.period)
+        names = channel_names(args, model)
+        with self._clean_writer(names) as writer:
+            observers = [observer for observer in (self._begin_report(given), writer) if observer]
+            sensor = RecordedSensor(model, names, self._config, observers, args.period)
             self._output.begin(given, sensor)
             with progress(path.name or given, total) as advance:
                 for number, recording in enumerate(recordings):
@@ -98,6 +108,8 @@ class _Scan:
                         self.fail(error)
             self._output.write(sensor.finish())
             self._output.end()
+            if writer and self._may_write(args.clean):
+                writer.finish()
 
     def readings(self, given: str) -> None:
         """Judge a table of readings, or each table of a folder."""
@@ -117,18 +129,28 @@ class _Scan:
             self._output.write(messages)
             self._output.end()
 
-    def _observers(self, title: str, model: Recording, closing: ExitStack) -> list[Observer]:
-        observers: list[Observer] = []
-        if self.report:
-            self.report.begin(title)
-            observers.append(self.report)
-        if self._args.clean:
-            from agent.cleaning.writer import CleanWriter
+    def _begin_report(self, title: str) -> Observer | None:
+        if not self._args.report:
+            return None
+        from agent.web.report import Report
 
-            writer = CleanWriter(self._args.clean, model.channels, self._config, self._args.restore)
-            closing.callback(writer.close)
-            observers.append(writer)
-        return observers
+        self._report = self._report or Report(self._args.report)
+        self._report.begin(title)
+        return self._report
+
+    def _clean_writer(self, names: list[str]) -> AbstractContextManager["CleanWriter | None"]:
+        if not self._args.clean:
+            return nullcontext()
+        from agent.cleaning.writer import CleanWriter
+
+        return CleanWriter(self._args.clean, names, self._config, self._args.restore)
+
+    def _may_write(self, target: Path) -> bool:
+        """The result of a scan that failed in part is better than none, but it replaces no older file."""
+        if self.failed and target.exists():
+            log.warning("%s is left as it was, as not all of the input was read", target)
+            return False
+        return True
 
 
 def _is_table(file: Path) -> bool:
@@ -141,28 +163,13 @@ def _check_usage(args: argparse.Namespace) -> None:
     if args.clean and len(args.paths) > 1:
         raise UsageError("--clean writes one waveform, so it takes one file or one folder")
     if args.patterns:
-        for option in ("rate", "unit", "channels", "period", "clean", "report"):
-            if getattr(args, option):
+        for option in ("rate", "unit", "channels", "as", "period", "clean", "report"):
+            if getattr(args, "names" if option == "as" else option):
                 raise UsageError(f"--{option} is for recordings, and with --patterns the files are tables of readings")
     if args.period and (file := next((path for path in args.paths if Path(path).is_file()), None)):
         raise UsageError(f"--period is for a folder of snapshots, and {file} is a file; give its folder")
     if args.clean and args.report and args.clean.resolve() == args.report.resolve():
         raise UsageError("--clean and --report name the same file")
-    inputs = [Path(path) for path in [*args.paths, args.config] if path and Path(path).exists()]
-    for option, target in (("--clean", args.clean), ("--report", args.report)):
+    for kind, target in ((_CLEAN, args.clean), (_REPORT, args.report)):
         if target:
-            _check_target(option, target, inputs)
-
-
-def _check_target(option: str, target: Path, inputs: list[Path]) -> None:
-    if target.is_dir() or not target.parent.is_dir():
-        cause = "is a folder" if target.is_dir() else "is in a folder that does not exist"
-        raise UsageError(f"{option}: {target} {cause}")
-    is_recording = option == "--clean" or target.suffix.lower() in RECORDING_SUFFIXES
-    if option == "--report" and is_recording:  # as in `--report *.wav`, where the page's name was left out
-        raise UsageError(f"--report writes a web page, and {target} is the name of a recording")
-    for path in inputs:
-        if path.is_dir() and is_recording and path.samefile(target.parent):
-            raise UsageError(f"{option}: {target} is in the folder that is scanned; write it elsewhere")
-        if target.exists() and target.samefile(path):
-            raise UsageError(f"{option} would overwrite the input {path}")
+            kind.check(target, [*args.paths, args.config])

@@ -19,6 +19,11 @@ from agent.messages.condition import Degradation, Summary
 from agent.messages.conformity import Conformity
 from agent.messages.detection import Anomaly, Change, State
 
+_LEVEL_HEADINGS = [
+    *("channel", "length", "kept", "clean rms", "raw rms", "clean peak"),
+    *("velocity", "zone", "bearing defect", "wear alarm"),
+]
+
 
 class Output(Protocol):
     def begin(self, path: str, sensor: RecordedSensor | None) -> None:
@@ -60,6 +65,7 @@ class _Levels:
     peak: float | None = None
     zone: str = ""  # the worst
     defects: Counter[str] = field(default_factory=Counter)
+    state: State | None = None  # the latest
     squares: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     weights: Counter[str] = field(default_factory=Counter)
 
@@ -78,6 +84,17 @@ class _Levels:
                 self.squares[name] += level * level * weight
                 self.weights[name] += weight
 
+    def follow(self, state: State) -> None:
+        self.state, self.zone = state, max(self.zone, state.zone or "")
+        if state.defect:
+            self.defects[state.defect.replace("_", " ")] += 1
+
+    @property
+    def alarm(self) -> str:
+        if self.state and self.state.stage:
+            return f"stage {self.state.stage}"
+        return "none" if self.state and self.state.armed else "-"
+
     def cells(self) -> list[str]:
         def rms(name: str, unit: str) -> str:
             return f"{math.sqrt(self.squares[name] / self.weights[name]):.4g}{unit}" if self.weights[name] else "-"
@@ -91,6 +108,7 @@ class _Levels:
             rms("velocity", " mm/s"),
             self.zone or "-",
             ", ".join(defect for defect, _ in self.defects.most_common()) or "-",
+            self.alarm,
         ]
 
 
@@ -121,8 +139,8 @@ class Table:
                     self._event(message.channel, message.start_sample, length, message.kind, message.reason)
                 case Change():
                     self._event(message.channel, message.start_sample, None, "change", message.reason)
-                case State(status="stopped"):
-                    self._event(message.channel, message.since_sample, None, "stopped", "The machine stands still.")
+                case State():
+                    self._state(message)
                 case Degradation():
                     reason = f"{message.reason} It began at {self._locate(message.onset_sample)}."
                     self._event(message.channel, message.raised_sample, None, "degradation", reason)
@@ -133,27 +151,20 @@ class Table:
     def end(self) -> None:
         if not self._widths:
             print("  No bad data." if self._rate_hz else "  All readings fit their context.")
-        if self._levels:
-            rows = [
-                [
-                    "channel",
-                    "length",
-                    "kept",
-                    "clean rms",
-                    "raw rms",
-                    "clean peak",
-                    "velocity",
-                    "zone",
-                    "bearing defect",
-                ]
-            ]
-            rows += [[name, *self._levels[name].cells()] for name in self._channels if name in self._levels]
+        if names := [name for name in self._channels if self._levels[name].samples]:
+            rows = [_LEVEL_HEADINGS, *([name, *self._levels[name].cells()] for name in names)]
             columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"}]
             widths = [max(map(len, column)) for column in columns]
             print()
             for name, *cells in zip(*columns, strict=True):
                 print("  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
         print(flush=True)
+
+    def _state(self, state: State) -> None:
+        levels = self._levels[state.channel]
+        if state.status == "stopped" and not (levels.state and levels.state.status == "stopped"):
+            self._event(state.channel, state.since_sample, None, "stopped", "The machine stands still.")
+        levels.follow(state)
 
     def _event(self, channel: str, start: int, length: int | None, kind: str, reason: str) -> None:
         lasts = "" if length is None else _duration(length / self._rate_hz) if self._rate_hz else f"{length} rows"

@@ -30,13 +30,20 @@ class _File(NamedTuple):
 class RecordedSensor:
     """With `period_s`, each file is a snapshot. Without, the files are one stream."""
 
-    def __init__(self, model: Recording, config: Config, observers: Sequence[Observer], period_s: float | None) -> None:
-        self.names, self.rate_hz, self._period_s = model.channels, model.rate_hz, period_s
+    def __init__(
+        self,
+        model: Recording,
+        names: Sequence[str],
+        config: Config,
+        observers: Sequence[Observer],
+        period_s: float | None = None,
+    ) -> None:
+        self.names, self.rate_hz, self._period_s = names, model.rate_hz, period_s
         self._files: list[_File] = []
         self._seam_seen = False
         self._channels = [
             Channel(name, model.rate_hz, unit, config, self._time_of, observers)
-            for name, unit in zip(model.channels, model.units, strict=True)
+            for name, unit in zip(names, model.units, strict=True)
         ]
 
     def feed(self, recording: Recording, number: int, advance: Callable[[float], None]) -> Iterator[list[Message]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from agent.detection.judged import Judged
 from agent.detection.spans import runs
 from agent.errors import RunError
 from agent.messages.base import Message
+from agent.storage import write_atomically
 from agent.training.autoencoder.export import to_onnx
 from agent.training.autoencoder.network import fit
 from drivers.source import Samples
@@ -84,17 +86,15 @@ def train(
     """Write a model to `path`. An older file there stays until the new one is whole."""
     rng = np.random.default_rng(seed)
     layers = fit(_draw_windows(excerpts, window, rng), rng, advance)
-    draft = AutoencoderSettings(model=path.with_name(f"{path.name}.part"))
-    try:
-        draft.model.write_bytes(to_onnx(layers, rate_hz))
-        wary = OutlierFinder(draft, rate_hz, sensitivity=HEADROOM)
+    with TemporaryDirectory() as folder:
+        trial = AutoencoderSettings(model=Path(folder, path.name))
+        trial.model.write_bytes(to_onnx(layers, rate_hz))
+        wary = OutlierFinder(trial, rate_hz, sensitivity=HEADROOM)
         scores = [score for excerpt in excerpts for _, _, score in wary.find(excerpt, 0, len(excerpt))]
         calibration = max((score for score in scores if score <= HIGHEST_CALIBRATION), default=1.0)
-        draft.model.write_bytes(to_onnx(layers, rate_hz, calibration))
-        faintest = _faintest(OutlierFinder(draft, rate_hz), excerpts, window)
-        draft.model.replace(path)
-    finally:
-        draft.model.unlink(missing_ok=True)
+        trial.model.write_bytes(model := to_onnx(layers, rate_hz, calibration))
+        faintest = _faintest(OutlierFinder(trial, rate_hz), excerpts, window)
+    write_atomically(path, model)
     widths = [len(layer.weights) for layer in layers[: len(layers) // 2 + 1]]
     return Trained(widths, calibration, faintest, sum(score > HEADROOM * calibration for score in scores))
 

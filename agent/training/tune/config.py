@@ -1,25 +1,52 @@
 """The user's config again, with tuned settings in it."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import yaml
 
 from agent.config.document import Entry, apply_override, read_document
-from agent.config.root import Config
+from agent.config.loader import load_config
 
 HEADER = "# Written by `vibgate tune`.\n"
 TEXT, LIST, SECTION = (f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map"))
 
 
-def tuned_config(
-    path: Path | None, overrides: Sequence[str], config: Config, tuned: Mapping[str, float], folder: Path
-) -> str:
-    """`config` is what `path` and `overrides` gave. The text is for a file in `folder`, and has lost its comments."""
+def tuned_config(path: Path | None, overrides: Sequence[str], folder: Path) -> str:
+    """The config at `path` with `overrides` written into it. The text is for a file in `folder`, without comments."""
+    document = _document(path, overrides)
+    node = _node(document, load_config(path, overrides), folder.resolve())
+    return HEADER + yaml.serialize(node, allow_unicode=True, width=120)
+
+
+def loss_in(output: Path, path: Path | None, overrides: Sequence[str]) -> str | None:
+    """What would be lost if `tuned_config` replaced the file `output`. Its own earlier values are no loss."""
+    text = output.read_text("utf-8", "replace") if output.exists() else ""
+    if not text.strip():
+        return None
+    if not text.startswith(HEADER):
+        return "its comments" if path and output.samefile(path) else "all that it holds"
+    if re.search(r"(?m)(^|\s)#", text.removeprefix(HEADER)):
+        return "its comments"
+    kept = set(_keys(_document(path, overrides)))
+    return next((f"its `{key}`" for key in _keys(read_document(output)) if key not in kept), None)
+
+
+def _document(path: Path | None, overrides: Sequence[str]) -> Entry:
     document = read_document(path) if path else Entry("", "", Path.cwd())
-    for override in [*overrides, *(f"detection.{key}={value:g}" for key, value in tuned.items())]:
+    for override in overrides:
         apply_override(document, override)
-    return HEADER + yaml.serialize(_node(document, config, folder.resolve()), allow_unicode=True, width=120)
+    return document
+
+
+def _keys(entry: Entry, above: str = "") -> Iterator[str]:
+    """The dotted key of each value."""
+    if isinstance(entry.value, str):
+        yield above.removeprefix(".")
+        return
+    for key, item in entry.value.items() if isinstance(entry.value, dict) else enumerate(entry.value):
+        yield from _keys(item, f"{above}.{key}")
 
 
 def _node(entry: Entry, setting: object, folder: Path) -> yaml.Node:

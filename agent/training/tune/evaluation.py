@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from agent.config.detection import DetectionSettings
+from agent.config.detection import DetectionSettings, KeptKind
 from agent.detection.detector import Detector
 from agent.detection.spans import runs
 from agent.messages.detection import Anomaly
@@ -50,14 +50,16 @@ class Screened:
         return sum(not excused[event.start_sample : event.end_sample].any() for event in events)
 
 
-def screen(stretches: Sequence[Stretch], advance: Callable[[float], None] = lambda _: None) -> list[Screened]:
+def screen(
+    stretches: Sequence[Stretch], advance: Callable[[float], None] = lambda _: None, keep: tuple[KeptKind, ...] = ()
+) -> list[Screened]:
     """Nobody has labelled the recording, so whatever the defaults find there, with headroom, may be real.
 
     The exception is faint events that come all through it. Those are the machine's habit, and false.
     """
     found = []
     for stretch in stretches:
-        bad, usual, keen = (find(stretch, DetectionSettings(), boost) for boost in (1 / HEADROOM, 1, HEADROOM))
+        bad, usual, keen = (find(stretch, DetectionSettings(keep=keep), boost) for boost in (1 / HEADROOM, 1, HEADROOM))
         faint = Screened(stretch, bad, cut_by(bad, stretch, CLEARANCE_S)).false_events(usual)
         found.append((bad, usual + keen, faint))
         advance(1 / len(stretches))
@@ -100,8 +102,10 @@ class Trial:
 class Evaluation:
     """As many trials as `work` allows, the same for all settings. See `work_of`."""
 
-    def __init__(self, parts: Sequence[Screened], work: float, rng: np.random.Generator) -> None:
-        self._rng, self._kinds = rng, cycle(WRITTEN)
+    def __init__(
+        self, parts: Sequence[Screened], work: float, rng: np.random.Generator, keep: tuple[KeptKind, ...] = ()
+    ) -> None:
+        self._rng, self._kinds = rng, cycle(fault for fault in WRITTEN if fault not in keep)
         self.parts: list[Screened] = []
         self.trials: list[Trial] = []
         for part in cycle([part for part in parts if _free_slots(part)]):

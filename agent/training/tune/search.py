@@ -82,10 +82,11 @@ def tune(
 ) -> Outcome:
     """`advance` gets shares of the whole job. An autoencoder takes no part."""
     start, rng = replace(start, autoencoder=None), np.random.default_rng(seed)
-    halves = screen([half for stretch in stretches for half in stretch.halves()], lambda done: advance(0.05 * done))
+    parts = [half for stretch in stretches for half in stretch.halves()]
+    halves = screen(parts, lambda done: advance(0.05 * done), start.keep)
     searched, checked = (
-        Evaluation(halves[::2], effort.search_work, rng),
-        Evaluation(halves[1::2], effort.check_work, rng),
+        Evaluation(halves[::2], effort.search_work, rng, start.keep),
+        Evaluation(halves[1::2], effort.check_work, rng, start.keep),
     )
     if not searched.trials or not checked.trials:
         raise RunError("too little of the signal is good data; tune on a recording of the machine as it usually runs")

@@ -137,14 +137,57 @@ def test_clean_and_report_are_written(scan, tmp_path):
     assert "a.wav" in (tmp_path / "a.html").read_text()
 
 
+@pytest.mark.parametrize("failure", ["missing input", "odd file", "Ctrl-C", "wrong model"])
+def test_a_scan_that_fails_leaves_older_outputs_as_they_were(tmp_path, monkeypatch, caplog, failure):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    save("pump/1.wav", seconds=4)
+    if failure == "odd file":
+        (tmp_path / "pump/2.wav").touch()
+    if failure == "Ctrl-C":
+        monkeypatch.setattr("agent.cli.scan.sensor.RecordedSensor.finish", interrupt)
+    options = ["--set", "detection.autoencoder.model=none.onnx"] * (failure == "wrong model")
+    for name in ("out.wav", "out.html"):
+        (tmp_path / name).write_text("old")
+    path = "pomp" if failure == "missing input" else "pump"
+    assert main(["scan", path, "--clean", "out.wav", "--report", "out.html", *options]) != 0
+    left = {path.name: path.read_text() for path in tmp_path.iterdir() if path.is_file()}
+    assert left == {"out.wav": "old", "out.html": "old"}
+    assert "wrote" not in caplog.text
+
+
+def test_a_machines_own_settings_apply_under_its_channels_name(scan):
+    signal = noise(8 * RATE, 1)
+    signal[12_000] = 100
+    soundfile.write("a.wav", signal, RATE, "FLOAT")
+    machine = "--set", "machines=[{channels: [mill], detection: {scorers: []}}]"
+    assert of_type(scan("a.wav", *machine), "anomaly")
+    messages = scan("a.wav", *machine, "--as", "mill", "--clean", "out.wav")
+    assert not of_type(messages, "anomaly") and of_type(messages, "state")[-1]["channel"] == "mill"
+    assert np.isfinite(soundfile.read("out.wav")[0]).all()
+
+
+def test_the_table_shows_the_zone_and_the_wear_alarm(capsys):
+    for number in range(40):
+        signal = (0.1 if number < 20 else 1) * noise(RATE, 1, seed=number)
+        soundfile.write(f"pump/{number}.wav", signal, RATE, "FLOAT")
+    settings = "--set", "degradation.reference_points=10", "--set", "machines=[{class: group2-rigid}]"
+    assert main(["scan", "pump", "--period", "600", "--unit", "g", *settings]) == 0
+    headings, levels = capsys.readouterr().out.splitlines()[-3:-1]
+    assert headings.endswith("zone  wear alarm") and levels.split()[-3:-1] == ["D", "stage"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ("a.wav --clean link.wav", "would overwrite the input"),
         ("pump --clean pump/clean.wav", "in the folder that is scanned"),
-        ("--report a.wav link.wav", "name of a recording"),
+        ("--report a.wav pump", "name of a recording"),
         ("a.wav link.wav --clean out.wav", "one file or one folder"),
         ("a.wav --clean nowhere/out.wav", "does not exist"),
+        ("a.wav --report notes.txt", "exists and is not a web page"),
+        ("a.wav --clean table.csv", "name of a recording"),
         ("a.wav --restore", "needs --clean"),
         ("a.wav --period 10", "give its folder"),
         ("a.wav --patterns p.json --rate 100", "--rate is for recordings"),
@@ -153,6 +196,7 @@ def test_clean_and_report_are_written(scan, tmp_path):
 def test_wrong_usage_touches_nothing(tmp_path, capsys, arguments, cause):
     save("a.wav", seconds=1)
     (tmp_path / "link.wav").symlink_to("a.wav")
+    (tmp_path / "notes.txt").write_text("mine")
     before = (tmp_path / "a.wav").read_bytes()
     assert main(["scan", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
