@@ -8,7 +8,12 @@ from drivers.settings import Name, Settings
 
 
 class SparkplugSettings(Settings, frozen=True):
-    group: Name
-    node: Name | None = None  # default: the gateway's name
-    primary_host: Name | None = None  # hold everything back until this host is online
-    history_mb: Annotated[float, Meta(ge=0.1, le=1e6)] = 64.0
+    group: Annotated[Name, Meta(description="The Sparkplug group id.")]
+    node: Annotated[Name | None, Meta(description="The edge node id. By default, the gateway's name.")] = None
+    primary_host: Annotated[
+        Name | None,
+        Meta(description="The id of the host that keeps the history. The node is online only while that host is."),
+    ] = None
+    history_mb: Annotated[
+        float, Meta(ge=0.1, le=1e6, description="The most disk that undelivered updates may take, in MB.")
+    ] = 64.0

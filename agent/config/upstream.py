@@ -1,6 +1,6 @@
 """The `mqtt` and `outbox` sections."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
@@ -9,7 +9,9 @@ from drivers.settings import Settings
 
 
 class UpstreamSettings(BrokerSettings, frozen=True):
-    prefix: str = "vibgate"
+    id_is_reserved: ClassVar[bool] = True
+
+    prefix: Annotated[str, Meta(description="The start of every topic. It may have several levels.")] = "vibgate"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -22,4 +24,6 @@ class UpstreamSettings(BrokerSettings, frozen=True):
 
 
 class OutboxSettings(Settings, frozen=True):
-    max_mb: Annotated[float, Meta(ge=0.01, le=1_000_000)] = 256.0
+    max_mb: Annotated[
+        float, Meta(ge=0.01, le=1_000_000, description="The most disk that undelivered messages may take, in MB.")
+    ] = 256.0

@@ -1,18 +1,21 @@
 """paho's client, set up from the config, with a network thread that outlives whatever the peer sends.
 
-It reaches into paho where that has no public hook; the tests cover each such place.
+It overrides private parts of paho where there is no public hook. So pyproject.toml allows only the version that
+the tests have run against, and they cover each such place.
 """
 
 import logging
 import socket
 import ssl
+from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTv5, MQTTv311, convert_connack_rc_to_reason_code
+from paho.mqtt.client import Client, MQTTv5, MQTTv311, WebsocketConnectionError, convert_connack_rc_to_reason_code
 from paho.mqtt.enums import CallbackAPIVersion, ConnackCode, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
+from drivers.broker import client_ids
 from drivers.broker.read_ahead import ReadAhead
 from drivers.broker.secrets import read_password, tls_context
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, PASSWORD_CREDENTIAL, BrokerSettings
@@ -23,6 +26,8 @@ LONGEST_RETRY_DELAY_S = 4
 _MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + (1 << 18)  # room for the topic and properties
 _READ_BYTES = 1 << 18
 _LOGIN_REFUSED = (134, 135, 140)
+_ID_REFUSED, _ID_TAKEN = 133, 142
+_WILL_REFUSED = (154, 155)  # retain or QoS not supported
 
 
 class BrokerClient(Client):
@@ -37,9 +42,11 @@ class BrokerClient(Client):
 
     def __init__(self, settings: BrokerSettings, client_id: str, credential: str | None = PASSWORD_CREDENTIAL) -> None:
         protocol = MQTTv311 if settings.protocol == "3.1.1" else MQTTv5
-        super().__init__(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+        super().__init__(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, transport=settings.transport)
+        self.ws_set_options(settings.websocket_path)
         self.settings = settings
         self.place = "the broker at {}:{}".format(*settings.address)
+        self.will_in_doubt = False  # this attempt failed as it does where the broker cannot hold such a will
         self._failure: str | None = None  # what went wrong in this attempt
         self._accepted = False
         self.suppress_exceptions = True  # an exception in a callback would end the network thread unseen
@@ -48,6 +55,26 @@ class BrokerClient(Client):
             self.username_pw_set(settings.username, read_password(settings, credential))  # type: ignore[arg-type]
         if settings.tls:
             self.tls_set_context(tls_context(settings.tls))
+
+    def dial(self, **options: Any) -> None:
+        """Aim at the configured broker. `loop_start` or `reconnect` then connects."""
+        self.connect_async(*self.settings.address, keepalive=self.settings.keepalive_s, **options)
+
+    def claim_id(self) -> None:
+        """For a subscriber, before `dial`: take an id that no other connection has, until `release_id`."""
+        self._client_id = client_ids.claim(self, self.settings).encode()
+
+    def release_id(self) -> None:
+        client_ids.release(self)
+
+    def set_tcp_option(self, option: int) -> None:
+        with suppress(OSError):  # the socket may just have been closed
+            self._tcp_socket().setsockopt(socket.IPPROTO_TCP, option, 1)
+
+    def cut_off(self) -> None:
+        """End the connection without a word, so that the broker publishes the will. Safe from any thread."""
+        with suppress(OSError):
+            socket.socket.shutdown(self._tcp_socket(), socket.SHUT_RDWR)  # beneath TLS, which is not thread-safe
 
     def explain(self, reason: ReasonCode | None = None) -> str:
         """Why there is no connection, for a technician.
@@ -59,7 +86,7 @@ class BrokerClient(Client):
         return self._failure or f"no connection to {self.place}"
 
     def reconnect(self) -> MQTTErrorCode:
-        self._failure, self._accepted = None, False
+        self._failure, self._accepted, self.will_in_doubt = None, False, False
         try:
             return super().reconnect()
         except OSError as error:
@@ -71,8 +98,16 @@ class BrokerClient(Client):
             return super().loop_read(max_packets)
         except Exception:  # paho's parser raises all sorts on bytes that are not MQTT
             log.debug("unreadable packet", exc_info=True)
-            self._failure = f"{self.place} sent something that is not MQTT; check `port` and `tls`"
+            self._failure = f"{self.place} sent something that is not MQTT; check `port`, `tls` and `transport`"
             return self._loop_rc_handle(MQTTErrorCode.MQTT_ERR_PROTOCOL)
+
+    def _tcp_socket(self) -> Any:
+        layer: Any = self.socket()
+        while hasattr(layer, "_socket"):  # ReadAhead, and paho's WebSocket
+            layer = layer._socket
+        if layer is None:
+            raise OSError("not connected")
+        return layer
 
     def _create_socket(self) -> Any:
         created = super()._create_socket()
@@ -104,7 +139,14 @@ class BrokerClient(Client):
                 self._failure = self._word_error(error)
             raise
 
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        if sent := super()._sock_send(buf):
+            return sent
+        raise BlockingIOError  # paho's WebSocket gives 0 for a frame that is partly sent, and paho drops the packet
+
     def _word_error(self, error: OSError) -> str:
+        if isinstance(error, WebsocketConnectionError):
+            return f"{self.place} did not open a WebSocket; check `port`, `websocket_path` and `tls`"
         if isinstance(error, ssl.SSLCertVerificationError):
             return (
                 f"the certificate of {self.place} is not trusted: {error.verify_message.rstrip('.')}; "
@@ -127,18 +169,23 @@ class BrokerClient(Client):
         cause = str(reason).lower()
         if cause == "keep alive timeout":
             return f"{self.place} does not answer" + ("" if self._accepted else f"; {self._protocol_advice}")
+        if reason.value == _ID_TAKEN:
+            return f"another client took over the id {self._client_id.decode()!r} on {self.place}; check `client_id`"
         if self._accepted:
             return f"lost the connection to {self.place}" + ("" if cause == "unspecified error" else f": {cause}")
         if reason.value in _LOGIN_REFUSED:
             who = f"of {self.settings.username!r}" if self.settings.username else "without a user name"
             return f"{self.place} refused the login {who}: {cause}; check `username` and the password"
+        if reason.value == _ID_REFUSED:
+            return f"{self.place} refused the client id {self._client_id.decode()!r}; set `client_id`"
+        self.will_in_doubt = reason.value in _WILL_REFUSED or cause in ("unspecified error", "protocol error")
         if cause in ("unspecified error", "protocol error"):
             return self._word_hang_up()
         return f"{self.place} refused the connection: {cause}"
 
     def _word_hang_up(self) -> str:
         needs = "speaks TLS on this `port` or wants a client certificate" if self.settings.tls else "needs `tls`"
-        return f"{self.place} hung up at once; check whether it {needs}; {self._protocol_advice}"
+        return f"{self.place} hung up at once; check whether it {needs}, and `transport`; {self._protocol_advice}"
 
     @property
     def _protocol_advice(self) -> str:

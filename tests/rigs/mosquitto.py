@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -33,29 +34,35 @@ class Mosquitto:
 
     `port` is for the code under test, and the options guard only it: `users` ({name: password}), `acl` (the text
     of an ACL file), `tls` (trust `ca`) and `client_certs` (show `client_cert` and `client_key`). Subscribers come
-    in by `open_port`. `extra` holds more lines for mosquitto.conf.
+    in by `open_port`. With `websockets`, `port` speaks those. `queue` is how many messages wait for a slow
+    subscriber. `extra` holds more lines for mosquitto.conf.
     """
 
     host = HOST
 
-    def __init__(self, *, users=None, acl=None, tls=False, client_certs=False, extra=""):
+    def __init__(
+        self, *, users=None, acl=None, tls=False, client_certs=False, websockets=False, extra="", queue=1_000_000
+    ):
         self.folder = Path(tempfile.mkdtemp(prefix="mosquitto-"))
         self.port = self.open_port = free_port()
         while self.open_port == self.port:
             self.open_port = free_port()
         self.process = None
+        self._transport = {"transport": "websockets"} if websockets else {}
         self._subscribers = []
         lines = [
             "per_listener_settings true",
             "user root",  # or, started as root, it becomes a user who cannot read its folder
             "persistence true",
             f"persistence_location {self.folder}/",
-            "max_queued_messages 1000000",
+            f"max_queued_messages {queue}",
             f"listener {self.open_port} {HOST}",
             "allow_anonymous true",
             f"listener {self.port} {HOST}",
             f"allow_anonymous {'false' if users else 'true'}",
         ]
+        if websockets:
+            lines += ["protocol websockets", "socket_domain ipv4"]
         if users:
             passwords = self.folder / "passwords"
             passwords.write_text("".join(f"{name}:{password}\n" for name, password in users.items()))
@@ -75,11 +82,17 @@ class Mosquitto:
     @property
     def settings(self):
         """The config's `mqtt` section."""
-        return {"host": self.host, "port": self.port}
+        return {"host": self.host, "port": self.port} | self._transport
 
     @property
     def log(self):
         return (self.folder / "log").read_text(errors="replace")
+
+    @property
+    def clients(self):
+        """The id and the keep-alive of each connection so far, but for the subscribers of this rig."""
+        found = re.findall(r"New client connected from \S+ as (\S+) \(p\d, c\d, k(\d+)", self.log)
+        return [(name, int(keepalive)) for name, keepalive in found if not name.startswith("subscriber-")]
 
     def start(self):
         program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
