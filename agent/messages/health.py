@@ -17,6 +17,7 @@ class BrokerHealth(msgspec.Struct):
     address: str
     connected: bool
     error: str | None = None
+    warnings: list[str] = []  # what the broker cannot do, and other gateways of this name
 
 
 class SourceHealth(msgspec.Struct):
