@@ -54,7 +54,7 @@ else
 fi
 
 mkdir -p "$units/vibgate.service.d" "$root/etc/vibgate" "$root/etc/sysusers.d" "$root/etc/udev/rules.d"
-sed "s|^ExecStart=[^ ]*|ExecStart=$program|" "$here/vibgate.service" >"$units/vibgate.service"
+sed "s|=/opt/vibgate/bin/vibgate |=$program |" "$here/vibgate.service" >"$units/vibgate.service"
 install -m 644 "$here/60-vibgate-iio.rules" "$root/etc/udev/rules.d/"
 echo 'g vibgate-iio -' >"$root/etc/sysusers.d/vibgate.conf"
 systemd-sysusers --root="${root:-/}" vibgate.conf 2>&1 | sed '/^Creating group/d' >&2

@@ -1,11 +1,13 @@
 """`vibgate check`: refuses what `run` would refuse at its start."""
 
+import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
 from agent.cli.options import add_config_options, config_from
 from agent.config.root import Config
 from agent.service.checks import check_offline
+from agent.service.limits import estimate_needs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,3 +33,6 @@ def _overview(config: Config) -> Iterator[tuple[str, str]]:
     yield "topics", f"{config.mqtt.prefix}/{config.gateway}/#"
     yield "sparkplug", f"group {config.sparkplug.group}" if config.sparkplug else "off"
     yield "status page", f"{config.web.host}, port {config.web.port}" if config.web else "off"
+    needs = estimate_needs(config)
+    memory, core = round(needs.memory_mib, -1), math.ceil(needs.core_percent)
+    yield "needs", f"about {memory:.0f} MiB, and {core} % of a PC's core; a Raspberry Pi is several times slower"

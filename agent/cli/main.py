@@ -19,6 +19,7 @@ COMMANDS = {
     "check": "validate a config, touching no device or network",
     "run": "run the service: read the sources, publish over MQTT",
     "status": "ask the running agent how it is",
+    "reload": "make the running agent read its config again",
     "reset": "make a channel learn anew, after a repair or a move of its sensor",
     "tune": "search detection settings for a recording",
     "train": "learn a model from healthy data",

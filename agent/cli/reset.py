@@ -5,13 +5,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agent.cli.options import add_config_options, config_from
+from agent.cli.running_agent import UNIT_CONFIG, RunningAgent
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
-from agent.service.control import Request, ask
+from agent.service.control import Request
 from agent.service.memory import Memory
 from agent.service.state_folder import claimed, state_folder
 
-UNIT_CONFIG_FOLDER, UNIT_STATE_FOLDER = Path("/etc/vibgate"), Path("/var/lib/vibgate")
+UNIT_STATE_FOLDER = Path("/var/lib/vibgate")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,18 +21,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    config = config_from(args, need_sources=True)
-    if unknown := [name for name in args.channels if name not in config.channel_names]:
-        raise UsageError(f"there is no channel {unknown[0]!r}; the config has {', '.join(config.channel_names)}")
-    if ask(config, Request(reset=args.channels)):
+    agent = RunningAgent(args)
+    if agent.config and agent.config.sources:
+        _require_known(args.channels, agent.config)
+    if agent.ask_if_running(Request(reset=args.channels)):
         print(f"Reset {', '.join(args.channels)}. What comes next is learned as normal and healthy.")
     else:
-        _reset_saved(args.channels, _folder_of(config, args.config))
+        _reset_saved(args.channels, _folder_of(config_from(args, need_sources=True), args.config))
     return 0
 
 
+def _require_known(channels: list[str], config: Config) -> None:
+    if unknown := [name for name in channels if name not in config.channel_names]:
+        raise UsageError(f"there is no channel {unknown[0]!r}; the config has {', '.join(config.channel_names)}")
+
+
 def _folder_of(config: Config, path: Path | None) -> Path:
-    of_the_unit = path is not None and path.absolute().parent == UNIT_CONFIG_FOLDER and not config.state_dir
+    of_the_unit = path is not None and path.absolute().parent == UNIT_CONFIG.parent and not config.state_dir
     return UNIT_STATE_FOLDER if of_the_unit else state_folder(config)
 
 

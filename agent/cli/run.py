@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from agent.cli.options import add_config_options, config_from
+from agent.service.control import file_alias, process_alias
 from agent.service.service import Service
 
 M_ARENA_MAX = -8  # of glibc's mallopt
@@ -34,7 +35,8 @@ def run(args: Namespace) -> int:
     _share_one_heap()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     read_config = partial(config_from, args, need_sources=True)
-    service = Service(read_config(), read_config)
+    aliases = [process_alias(os.getpid()), *([file_alias(args.config, args.overrides)] if args.config else [])]
+    service = Service(read_config(), read_config, aliases=aliases)
     signal.signal(signal.SIGHUP, lambda *_: service.reload())
     for ending in (signal.SIGTERM, signal.SIGINT):
         signal.signal(ending, lambda *_: service.stop())

@@ -6,10 +6,15 @@ from datetime import timedelta
 
 import msgspec
 
-from agent.cli.options import add_config_options, config_from
-from agent.errors import RunError
-from agent.messages.health import Health
-from agent.service.control import Request, ask
+from agent.cli.options import add_config_options
+from agent.cli.running_agent import RunningAgent
+from agent.messages.health import ChannelHealth, Health, SourceHealth
+from agent.service.control import Request
+
+COLUMNS = {"channel": "<", "signal": "<", "alarm": "<", "stage": ">", "now": ">", "zone": "<", "defect": "<"}
+COLUMNS |= {"rate": ">", "samples": ">"}
+ZONE_WARNINGS = {"C": "too high for long-term running", "D": "high enough to damage the machine"}
+NAMED_CHANNELS = 8  # of one source, in a line about it
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,11 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    config = config_from(args)
-    health = ask(config, Request())
-    if health is None:
-        place = f"the state folder {config.state_dir}" if config.state_dir else f"gateway {config.gateway}"
-        raise RunError(f"the agent is not running ({place})" + ("" if args.config else "; name its config with -c"))
+    agent = RunningAgent(args)
+    health = agent.ask(Request())
+    if (error := agent.config_error) and not any(str(error) in problem for problem in health.problems):
+        health.problems.append(f"the config is wrong now, and the agent would not start again: {error}")
     print(msgspec.json.encode(health).decode() if args.json else "\n".join(describe(health)))
     return 0
 
@@ -32,27 +36,65 @@ def describe(health: Health) -> Iterator[str]:
     yield f"{health.gateway}: vibgate {health.version}, {'working' if health.working else 'STALLED'}, up {uptime}"
     yield f"broker: {health.broker.address}, {'connected' if health.broker.connected else 'not connected'}"
     yield f"outbox: {health.outbox.pending:,} pending, {health.outbox.dropped:,} dropped"
-    yield ""
-    yield from _channel_table(health)
-    if notes := list(_notes(health)):
-        yield ""
-        yield from (f"! {note}" for note in notes)
+    for paragraph in (_channel_table(health), _counts(health), (f"! {warning}" for warning in _warnings(health))):
+        if lines := list(paragraph):
+            yield ""
+            yield from lines
 
 
 def _channel_table(health: Health) -> Iterator[str]:
-    rows = [("channel", "status", "stage", "rate", "samples")]
-    for name, channel in health.channels.items():
-        status = f"{channel.status} ({channel.kind})" if channel.kind else channel.status
-        rate = f"{channel.rate_hz:g} Hz" if channel.rate_hz else "-"
-        rows.append((name, status, str(channel.stage), rate, f"{channel.samples:,}"))
+    rows = [list(COLUMNS), *([name, *_cells(channel)] for name, channel in health.channels.items())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>", widths, strict=True))
+        cells = zip(row, COLUMNS.values(), widths, strict=True)
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells)
 
 
-def _notes(health: Health) -> Iterator[str]:
+def _cells(channel: ChannelHealth) -> list[str]:
+    return [
+        f"{channel.status} ({channel.kind})" if channel.kind else channel.status,
+        "armed" if channel.armed else "not armed",
+        str(channel.stage),
+        str(channel.stage_now),
+        channel.zone or "-",
+        _spaced(channel.defect or "-"),
+        f"{channel.rate_hz:g} Hz" if channel.rate_hz else "-",
+        f"{channel.samples:,}",
+    ]
+
+
+def _counts(health: Health) -> Iterator[str]:
+    """What has happened since the start. It may be long over, so it is no warning."""
+    for source in health.sources:
+        if counts := ", ".join(f"{_spaced(cause)} {count:,}" for cause, count in source.counters.items() if count):
+            yield f"{_label(source)}, since its start: {counts}"
+
+
+def _warnings(health: Health) -> Iterator[str]:
+    """What is wrong now."""
+    for name, channel in health.channels.items():
+        if findings := "; ".join(_machine_findings(channel)):
+            yield f"{name}: {findings}"
     yield from filter(None, [health.broker.error, health.outbox.warning, *health.problems])
     for source in health.sources:
-        counts = ", ".join(f"{cause.replace('_', ' ')} {count:,}" for cause, count in source.counters.items() if count)
-        if findings := "; ".join(filter(None, [source.error, counts])):
-            yield f"{source.type} source of {', '.join(source.channels)}: {findings}"
+        if source.error:
+            yield f"{_label(source)}: {source.error}"
+
+
+def _machine_findings(channel: ChannelHealth) -> Iterator[str]:
+    if channel.zone in ZONE_WARNINGS:
+        yield f"vibration is in zone {channel.zone}, {ZONE_WARNINGS[channel.zone]}"
+    if channel.defect:
+        yield f"signs of a defect: {_spaced(channel.defect)}"
+    if channel.stage:
+        lower = f" (now {channel.stage_now})" if channel.stage_now < channel.stage else ""
+        yield f"degradation reached stage {channel.stage}{lower}"
+
+
+def _label(source: SourceHealth) -> str:
+    named, others = source.channels[:NAMED_CHANNELS], len(source.channels[NAMED_CHANNELS:])
+    return f"{source.type} source of {', '.join(named) or 'no channel yet'}" + (f" and {others} more" if others else "")
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")

@@ -1,7 +1,7 @@
-"""How `vibgate status` and `vibgate reset` reach the running agent.
+"""How `vibgate status`, `reload` and `reset` reach the running agent.
 
 The sockets are in Linux's abstract namespace, so they work with a state folder that is private or read-only,
-and leave no file behind. Any local user may ask for the status; only the agent's user and root may reset.
+and leave no file behind. Any local user may ask for the status; only the agent's user and root may give orders.
 """
 
 import hashlib
@@ -11,13 +11,14 @@ import select
 import socket
 import struct
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 
 from agent.config.root import Config
-from agent.errors import RunError
+from agent.errors import RunError, UsageError
 from agent.messages.health import Health
 from agent.service.state_folder import state_folder
 
@@ -25,33 +26,56 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 REQUEST_BYTES, REQUEST_S = 1 << 16, 1.0
-REPLY_S = 15.0
+STATUS_REPLY_S, ORDER_REPLY_S = 15.0, 80.0  # systemd gives a reload 90 s
 
 
 class Request(msgspec.Struct):
+    """An empty one asks for the health alone."""
+
     reset: list[str] = []
+    reload: bool = False
+
+    @property
+    def is_order(self) -> bool:
+        return self.reload or bool(self.reset)
 
 
 class Reply(msgspec.Struct):
     health: Health | None = None
     error: str | None = None
+    wrong_usage: bool = False
 
 
-def _addresses(config: Config, *, by_gateway: bool) -> list[str]:
+def file_alias(path: Path, overrides: Sequence[str]) -> str:
+    """Names an agent whatever its config file holds by now. Overrides can start several agents from one file."""
+    identity = sorted(each for each in overrides if each.startswith(("gateway", "state_dir")))
+    return f"file {path.parent.resolve() / path.name} {identity}"
+
+
+def process_alias(pid: int | str) -> str:
+    return f"process {pid}"
+
+
+def _names(config: Config, *, by_gateway: bool) -> list[str]:
     """Outside the unit, nobody knows the state folder that systemd gave the agent; its gateway name stands in."""
     names = [f"folder {os.path.realpath(state_folder(config))}"]
     if by_gateway and not config.state_dir:
         names.append(f"gateway {config.gateway}")
-    return [f"\0vibgate.v{VERSION}.{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}" for name in names]
+    return names
 
 
-def ask(config: Config, request: Request) -> Health | None:
-    """None if no agent runs on this config."""
-    for address in _addresses(config, by_gateway="STATE_DIRECTORY" not in os.environ):
+def _address(name: str) -> str:
+    return f"\0vibgate.v{VERSION}.{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}"
+
+
+def ask(config: Config | None, request: Request, aliases: Sequence[str] = ()) -> Health | None:
+    """None if no agent runs on this config, or under one of the aliases."""
+    names = _names(config, by_gateway="STATE_DIRECTORY" not in os.environ) if config else []
+    for name in [*names, *aliases]:
         with socket.socket(socket.AF_UNIX) as line:
-            line.settimeout(REPLY_S)
+            line.settimeout(ORDER_REPLY_S if request.is_order else STATUS_REPLY_S)
             try:
-                line.connect(address)
+                line.connect(_address(name))
                 line.sendall(msgspec.json.encode(request))
                 line.shutdown(socket.SHUT_WR)
                 reply = msgspec.json.decode(line.makefile("rb").read(), type=Reply)
@@ -60,22 +84,24 @@ def ask(config: Config, request: Request) -> Health | None:
             except (OSError, msgspec.DecodeError) as error:
                 raise RunError(f"the agent runs but does not answer ({error})") from error
         if reply.error:
-            raise RunError(reply.error)
+            raise (UsageError if reply.wrong_usage else RunError)(reply.error)
         return reply.health
     return None
 
 
 class ControlServer:
-    """Listens at once, and answers after `start`. `reset` returns once it is done, or raises RunError."""
+    """Listens at once, and answers after `start`. `obey` returns once an order is carried out, or raises why not."""
 
-    def __init__(self, config: Config, health: Callable[[], Health], reset: Callable[[list[str]], None]) -> None:
-        self._health, self._reset = health, reset
+    def __init__(
+        self, config: Config, aliases: Sequence[str], health: Callable[[], Health], obey: Callable[[Request], None]
+    ) -> None:
+        self._health, self._obey = health, obey
         self._listeners: list[socket.socket] = []
         self._stop = threading.Event()
-        for address in _addresses(config, by_gateway="STATE_DIRECTORY" in os.environ):
+        for name in [*_names(config, by_gateway="STATE_DIRECTORY" in os.environ), *aliases]:
             listener = socket.socket(socket.AF_UNIX)
             try:
-                listener.bind(address)
+                listener.bind(_address(name))
                 listener.listen()
                 self._listeners.append(listener)
             except OSError as error:
@@ -102,11 +128,11 @@ class ControlServer:
     def _answer(self, line: socket.socket) -> Reply:
         try:
             request = msgspec.json.decode(line.recv(REQUEST_BYTES), type=Request)
-            if request.reset:
+            if request.is_order:
                 _, user, _ = struct.unpack("iII", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
                 if user not in (0, os.getuid()):
-                    raise RunError("only root and the agent's own user may reset a channel; try sudo")
-                self._reset(request.reset)
-        except (RunError, msgspec.DecodeError, RecursionError) as error:
-            return Reply(error=str(error))
+                    raise RunError("only root and the agent's own user may reset or reload; try sudo")
+                self._obey(request)
+        except (RunError, UsageError, msgspec.DecodeError, RecursionError) as error:
+            return Reply(error=str(error), wrong_usage=isinstance(error, UsageError))
         return Reply(health=self._health())

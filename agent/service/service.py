@@ -2,22 +2,21 @@
 
 import logging
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from queue import Empty, SimpleQueue
 
 from agent import __version__
 from agent.config.root import Config
-from agent.errors import RunError
+from agent.errors import RunError, UsageError
 from agent.messages.base import Message
 from agent.messages.health import Health
 from agent.service.channel_runner import ChannelRunner, SharedServices
 from agent.service.checks import check_offline
-from agent.service.control import REPLY_S, ControlServer
+from agent.service.control import ControlServer, Request
 from agent.service.extras import Extras
 from agent.service.memory import Memory
 from agent.service.notify import Notifier
+from agent.service.orders import Orders
 from agent.service.pipeline import Pipeline
 from agent.service.problems import FORESEEN, Problems
 from agent.service.reload import channel_settings, check_reloadable, same_input
@@ -35,7 +34,10 @@ REFUSED = "the new config is refused, and the old one runs on"
 
 
 class Service:
-    """`reload` reads the config anew. With `sink`, (topic, payload) go there instead of to a broker."""
+    """`reload` reads the config anew. With `sink`, (topic, payload) go there instead of to a broker.
+
+    `aliases` are further names by which `vibgate status` finds this agent.
+    """
 
     def __init__(
         self,
@@ -43,10 +45,11 @@ class Service:
         reload: Callable[[], Config] | None = None,
         *,
         sink: Callable[[str, bytes], None] | None = None,
+        aliases: Sequence[str] = (),
     ) -> None:
-        self._read_config, self._sink = reload, sink
+        self._read_config, self._sink, self._aliases = reload, sink, aliases
         self._state_dir = state_folder(config)
-        self._orders: SimpleQueue[Callable[[], None]] = SimpleQueue()  # its `put` is safe in a signal handler
+        self._orders = Orders()
         self._stopping = False
         self._notifier, self._problems = Notifier(), Problems()
         self._extras = Extras(self._state_dir, self.health, self._problems)
@@ -64,7 +67,7 @@ class Service:
         self._channel_settings = channel_settings(config)
         with claimed(self._state_dir), ExitStack() as stack:
             log.info("vibgate %s starts as %s, with its state in %s", __version__, config.gateway, self._state_dir)
-            control = ControlServer(config, self.health, self._order_reset)
+            control = ControlServer(config, self._aliases, self.health, self._obey)
             stack.callback(control.stop)
             self._sender: Sender = SinkSender(config, self._sink) if self._sink else Uplink(config, self._state_dir)
             stack.callback(self._close_sender)
@@ -89,10 +92,10 @@ class Service:
     def stop(self) -> None:
         """Safe from any thread and from a signal handler, as is `reload`."""
         self._stopping = True
-        self._orders.put(lambda: None)
+        self._orders.post(lambda: None)
 
     def reload(self) -> None:
-        self._orders.put(self._reload)
+        self._orders.post(self._reload_unasked)
 
     def health(self) -> Health:
         """Safe from any thread."""
@@ -106,7 +109,7 @@ class Service:
             outbox=outbox,
             sources=[pipeline.health() for pipeline in self._pipelines],
             channels={name: runner.health() for name, runner in self._runners().items()},
-            problems=[*self._problems.current(), *filter(None, [self._shared.memory.error])],
+            problems=[*self._problems.current(), *self._shared.memory.problems()],
         )
 
     def _runners(self) -> dict[str, ChannelRunner]:
@@ -121,8 +124,7 @@ class Service:
             if self._turned_at >= status_at:
                 status_at = self._turned_at + 1
                 self._notifier.status(_one_line(self.health()))
-            with suppress(Empty):
-                self._orders.get(timeout=0 if any(busy) else TURN_S)()
+            self._orders.carry_out_next(0 if any(busy) else TURN_S)
 
     def _note_progress(self) -> None:
         self._turned_at, self._sender_working = time.monotonic(), self._sender.working()
@@ -166,28 +168,29 @@ class Service:
         if pending := self._sender.health()[1].pending:
             log.warning("%d messages are not delivered yet; the next run sends what the outbox holds", pending)
 
-    def _order_reset(self, channels: list[str]) -> None:
-        done: Future[None] = Future()
+    def _obey(self, request: Request) -> None:
+        self._orders.call(self._reload if request.reload else lambda: self._reset(request.reset))
 
-        def reset() -> None:
-            runners = self._runners()
-            if unknown := [name for name in channels if name not in runners]:
-                done.set_exception(RunError(f"the running agent has no channel {unknown[0]!r}; reload it first"))
-                return
-            for name in channels:
+    def _reset(self, channels: list[str]) -> None:
+        """A fleet's device that has sent nothing since the start has only what is saved."""
+        runners, memory = self._runners(), self._shared.memory
+        if unknown := [name for name in channels if name not in runners and not memory.load(name)]:
+            raise RunError(f"the running agent has no channel {unknown[0]!r}; `vibgate status` lists its channels")
+        for name in channels:
+            if name in runners:
                 runners[name].reset()
-                log.info("%s is reset, and learns anew", name)
-            done.set_result(None)
+            else:
+                memory.mark_reset(name)
+            log.info("%s is reset, and learns anew", name)
 
-        self._orders.put(reset)
-        try:
-            done.result(REPLY_S / 2)
-        except TimeoutError:
-            raise RunError("the agent is busy or stopping; check `vibgate status` and try again") from None
+    def _reload_unasked(self) -> None:
+        with suppress(UsageError):  # nobody waits for the answer; the log and the status have it
+            self._reload()
 
     def _reload(self) -> None:
+        """Raises UsageError if the new config is refused."""
         if self._read_config is None:
-            return
+            raise UsageError("this agent has no config file to read again")
         self._notifier.reloading()
         self._problems.clear(REFUSED)
         try:
@@ -197,10 +200,12 @@ class Service:
             pipelines = self._plan(config)
         except FORESEEN as error:
             self._problems.note(REFUSED, error)
+            raise UsageError(f"{REFUSED}: {error}") from error
         else:
             self._switch(config, pipelines)
             log.info("The config is reloaded")
-        self._notifier.ready()
+        finally:
+            self._notifier.ready()
 
     def _plan(self, config: Config) -> list[Pipeline]:
         """The pipelines for a new config: running ones where the input is the same, else new ones not yet started."""

@@ -16,13 +16,14 @@ def test_a_second_agent_on_the_folder_is_refused(tmp_path):
 
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root can act as another user")
-def test_another_user_gets_the_status_but_cannot_reset(tmp_path):
+def test_another_user_gets_the_status_but_cannot_give_orders(tmp_path):
     with InProcess(tmp_path, by_hand(Hand(), "a")) as agent:
         os.seteuid(65534)
         try:
             assert list(ask(agent.config, Request()).channels) == ["a"]
-            with pytest.raises(RunError, match="only root"):
-                ask(agent.config, Request(reset=["a"]))
+            for order in (Request(reset=["a"]), Request(reload=True)):
+                with pytest.raises(RunError, match="only root"):
+                    ask(agent.config, order)
         finally:
             os.seteuid(0)
         with pytest.raises(RunError, match="no channel 'b'"):

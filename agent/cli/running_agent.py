@@ -1,0 +1,40 @@
+"""Finding the running agent for `status`, `reload` and `reset`, even after its config file has become wrong."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from agent.cli.options import config_from
+from agent.config.root import Config
+from agent.errors import RunError, UsageError
+from agent.messages.health import Health
+from agent.service.control import Request, ask, file_alias, process_alias
+
+UNIT_CONFIG = Path("/etc/vibgate/config.yaml")
+
+
+class RunningAgent:
+    """`config` is None if the file is wrong now, and `config_error` then says why."""
+
+    def __init__(self, args: Namespace) -> None:
+        self._named = args.config is not None
+        self._aliases = [file_alias(args.config or UNIT_CONFIG, args.overrides)]
+        if not self._named and (pid := os.environ.get("MAINPID")):  # systemd sets it for ExecReload
+            self._aliases.insert(0, process_alias(pid))
+        self.config: Config | None = None
+        self.config_error: UsageError | None = None
+        try:
+            self.config = config_from(args)
+        except UsageError as error:
+            self.config_error = error
+
+    def ask_if_running(self, request: Request) -> Health | None:
+        return ask(self.config, request, self._aliases)
+
+    def ask(self, request: Request) -> Health:
+        if health := self.ask_if_running(request):
+            return health
+        if not (config := self.config):
+            raise UsageError(f"{self.config_error}\nNo agent is running on this config.")
+        place = f"the state folder {config.state_dir}" if config.state_dir else f"gateway {config.gateway}"
+        raise RunError(f"the agent is not running ({place})" + ("" if self._named else "; name its config with -c"))

@@ -1,0 +1,62 @@
+"""How much one agent takes on, and roughly what a config will need."""
+
+from typing import NamedTuple
+
+from agent.config.root import Config
+from agent.errors import UsageError
+from drivers.source import SourceSettings
+
+MAX_CHANNELS = 256
+MAX_SAMPLES_PER_S = 4_096_000  # all the channels share one core
+ASSUMED_RATE_HZ = 25_600  # for an estimate, where only the device or the file knows the rate
+
+
+class Needs(NamedTuple):
+    memory_mib: float
+    core_percent: float
+
+
+# On the machine of docs/benchmarks.md. `make bench-needs` sets the estimates beside measurements.
+BASE = Needs(55, 0.5)
+PER_CHANNEL = Needs(0.5, 0.1)
+PER_MILLION_SAMPLES_PER_S = Needs(50, 8)
+PER_CAPTURE_PROCESS = Needs(25, 0.5)
+STATUS_PAGE = Needs(11, 1)
+AUTOENCODER = Needs(40, 0)
+AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 30)
+
+
+def check_limits(config: Config) -> None:
+    """Raises UsageError. Only the rates that the config states are counted."""
+    advice = "share the sources among several agents, each with its own `gateway` and `state_dir`"
+    if (channels := len(config.channel_names)) > MAX_CHANNELS:
+        raise UsageError(f"sources: {channels:,} channels are more than the limit of {MAX_CHANNELS}; {advice}")
+    total = sum(len(source.channel_names) * _rate_hz(source, unknown=0) for source in config.sources)
+    if total > MAX_SAMPLES_PER_S:
+        raise UsageError(
+            f"sources: all channels together give {total:,.0f} samples a second, more than the limit of "
+            f"{MAX_SAMPLES_PER_S:,}; lower a `rate`, or {advice}"
+        )
+
+
+def estimate_needs(config: Config) -> Needs:
+    rates = {name: _rate_hz(each, ASSUMED_RATE_HZ) for each in config.sources for name in each.channel_names}
+    modelled = [rate_hz for name, rate_hz in rates.items() if config.detection_for(name).autoencoder]
+    parts = [
+        (BASE, 1),
+        (PER_CHANNEL, len(rates)),
+        (PER_MILLION_SAMPLES_PER_S, sum(rates.values()) / 1e6),
+        (PER_CAPTURE_PROCESS, sum(source.__struct_config__.tag == "audio" for source in config.sources)),
+        (STATUS_PAGE, config.web is not None),
+        (AUTOENCODER, bool(modelled)),
+        (AUTOENCODER_PER_MILLION_SAMPLES_PER_S, sum(modelled) / 1e6),
+    ]
+    return Needs(
+        memory_mib=sum(each.memory_mib * count for each, count in parts),
+        core_percent=sum(each.core_percent * count for each, count in parts),
+    )
+
+
+def _rate_hz(source: SourceSettings, unknown: float) -> float:
+    """The samples a second of one channel. Snapshots come too seldom to count."""
+    return 0 if getattr(source, "snapshots", False) else getattr(source, "rate", None) or unknown

@@ -1,0 +1,25 @@
+import re
+
+from tests.rigs.autoencoder import RATE, tones_model
+from tests.rigs.command import vibgate, write_config
+
+
+def simulator(name, rate):
+    return {"type": "simulator", "rate": rate, "channels": [name]}
+
+
+def test_it_says_what_the_config_will_need(tmp_path):
+    config = write_config(tmp_path, sources=[simulator("a", 12_000)])
+    assert re.search(r"needs +about \d+ MiB, and \d+ % of a PC's core", vibgate("check", "-c", config, status=0).stdout)
+
+
+def test_each_machines_autoencoder_must_suit_its_own_channels_and_no_others(tmp_path):
+    def check(channel, model, status):
+        machines = [{"channels": [channel], "detection": {"autoencoder": {"model": model}}}]
+        config = write_config(tmp_path, sources=[simulator("a", RATE), simulator("b", 2 * RATE)], machines=machines)
+        return vibgate("check", "-c", config, status=status).stderr
+
+    model = tones_model(tmp_path)
+    check("a", model, status=0)
+    assert re.search(rf"channel b: .*{2 * RATE}", check("b", model, status=2))
+    assert re.search(r"channel a: .*absent\.onnx", check("a", "absent.onnx", status=2))

@@ -1,0 +1,45 @@
+import pytest
+
+from agent.config.root import Config
+from agent.config.web import WebSettings
+from agent.errors import UsageError
+from agent.service.limits import MAX_CHANNELS, check_limits, estimate_needs
+from drivers.mqtt.source import MqttSettings
+from tests.rigs.command import vibgate, write_config
+
+
+def names(count, prefix="c"):
+    return [f"{prefix}{number}" for number in range(count)]
+
+
+def sensors(count, rate, prefix="c", **settings):
+    return MqttSettings(topic=prefix, rate=rate, channels=names(count, prefix), **settings)
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_thousand_channels_are_refused_at_once(tmp_path, command):
+    config = write_config(tmp_path, state_dir="state", sources=[{"type": "simulator", "channels": names(1000)}])
+    assert "1,000 channels are more than the limit of 256" in vibgate(command, "-c", config, status=2).stderr
+    assert not (tmp_path / "state").exists()
+
+
+def test_the_limits_hold_for_the_sum_of_all_sources():
+    check_limits(Config(sources=[sensors(MAX_CHANNELS, 16_000)]))
+    with pytest.raises(UsageError, match="257 channels"):
+        check_limits(Config(sources=[sensors(MAX_CHANNELS, 100), sensors(1, 100, "d")]))
+    with pytest.raises(UsageError, match="4,608,000 samples a second"):
+        check_limits(Config(sources=[sensors(24, 96_000), sensors(24, 96_000, "d")]))
+
+
+def test_the_rate_within_snapshots_is_no_load():
+    check_limits(Config(sources=[sensors(100, 96_000, snapshots=True)]))
+
+
+def test_more_channels_a_higher_rate_and_the_page_each_need_more():
+    small = estimate_needs(Config(sources=[sensors(2, 1000)]))
+    for larger in (
+        Config(sources=[sensors(4, 500)]),
+        Config(sources=[sensors(2, 2000)]),
+        Config(sources=[sensors(2, 1000)], web=WebSettings()),
+    ):
+        assert all(more > less for more, less in zip(estimate_needs(larger), small, strict=True))
