@@ -32,8 +32,9 @@ def run(args: Namespace) -> int:
 
 
 def _require_known(channels: list[str], config: Config) -> None:
-    if unknown := [name for name in channels if name not in config.channel_names]:
-        raise UsageError(f"there is no channel {unknown[0]!r}; the config has {', '.join(config.channel_names)}")
+    if unknown := [name for name in channels if not config.can_have(name)]:
+        names = ", ".join(name for source in config.sources for name in source.channel_names)
+        raise UsageError(f"there is no channel {unknown[0]!r}; the config has {names}")
 
 
 def _folder_of(config: Config, path: Path | None) -> Path:

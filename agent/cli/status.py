@@ -75,7 +75,7 @@ def _warnings(health: Health) -> Iterator[str]:
     for name, channel in health.channels.items():
         if findings := "; ".join(_machine_findings(channel)):
             yield f"{name}: {findings}"
-    yield from filter(None, [health.broker.error, health.outbox.warning, *health.problems])
+    yield from filter(None, [health.broker.error, *health.broker.warnings, health.outbox.warning, *health.problems])
     for source in health.sources:
         if source.error:
             yield f"{_label(source)}: {source.error}"

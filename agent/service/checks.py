@@ -1,5 +1,6 @@
 """What `run` would refuse at its start, found without touching a device or the network."""
 
+from agent.config.detection import AutoencoderSettings
 from agent.config.root import Config
 from agent.errors import UsageError
 from agent.service.limits import check_limits
@@ -29,19 +30,26 @@ def check_offline(config: Config) -> None:
 
 
 def _check_autoencoders(config: Config) -> None:
-    """Each model once for each rate that it will meet, as far as the config states the rates."""
-    channel_by_use = {
-        (autoencoder, getattr(source, "rate", None)): name
-        for source in config.sources
-        for name in source.channel_names
-        if (autoencoder := config.detection_for(name).autoencoder)
-    }
-    for (autoencoder, rate_hz), name in channel_by_use.items():
-        from agent.detection.autoencoder.model import Autoencoder
+    """Every model must load, and suit the rate of the channels that use it, as far as the config states that."""
+    uses: dict[tuple[AutoencoderSettings | None, float | None], str] = {}
+    of_machines = [name for machine in config.machines for name in machine.channels or ()]
+    for source in config.sources:
+        for name in [*source.channel_names, *filter(source.can_have, of_machines)]:
+            uses.setdefault((config.detection_for(name).autoencoder, getattr(source, "rate", None)), f"channel {name}")
+    uses.setdefault((config.detection.autoencoder, None), "detection")
+    for index, machine in enumerate(config.machines):
+        uses.setdefault((machine.detection.applied_to(config.detection).autoencoder, None), f"machines.{index}")
+    for (autoencoder, rate_hz), user in uses.items():
+        if autoencoder:
+            _check_model(autoencoder, rate_hz, user)
 
-        try:
-            model = Autoencoder(autoencoder.model)
-            if rate_hz:
-                model.require_rate(rate_hz)
-        except UsageError as error:
-            raise UsageError(f"the autoencoder of channel {name}: {error}") from error
+
+def _check_model(settings: AutoencoderSettings, rate_hz: float | None, user: str) -> None:
+    from agent.detection.autoencoder.model import Autoencoder
+
+    try:
+        model = Autoencoder(settings.model)
+        if rate_hz:
+            model.require_rate(rate_hz)
+    except UsageError as error:
+        raise UsageError(f"the autoencoder of {user}: {error}") from error

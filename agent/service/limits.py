@@ -27,10 +27,11 @@ AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 30)
 
 
 def check_limits(config: Config) -> None:
-    """Raises UsageError. Only the rates that the config states are counted."""
+    """Raises UsageError. The total rate counts only stated rates, and one device of a fleet."""
     advice = "share the sources among several agents, each with its own `gateway` and `state_dir`"
-    if (channels := len(config.channel_names)) > MAX_CHANNELS:
-        raise UsageError(f"sources: {channels:,} channels are more than the limit of {MAX_CHANNELS}; {advice}")
+    if (channels := config.most_channels) > MAX_CHANNELS:
+        fleets = "lower a fleet's `max_devices`, or " if any(source.is_fleet for source in config.sources) else ""
+        raise UsageError(f"sources: {channels:,} channels are more than the limit of {MAX_CHANNELS}; {fleets}{advice}")
     total = sum(len(source.channel_names) * _rate_hz(source, unknown=0) for source in config.sources)
     if total > MAX_SAMPLES_PER_S:
         raise UsageError(
@@ -40,12 +41,17 @@ def check_limits(config: Config) -> None:
 
 
 def estimate_needs(config: Config) -> Needs:
-    rates = {name: _rate_hz(each, ASSUMED_RATE_HZ) for each in config.sources for name in each.channel_names}
-    modelled = [rate_hz for name, rate_hz in rates.items() if config.detection_for(name).autoencoder]
+    """With every fleet at its limit."""
+    rates = [
+        (_rate_hz(source, ASSUMED_RATE_HZ) * source.most_channels / len(source.channels), config.detection_for(name))
+        for source in config.sources
+        for name in source.channel_names
+    ]
+    modelled = [rate_hz for rate_hz, detection in rates if detection.autoencoder]
     parts = [
         (BASE, 1),
-        (PER_CHANNEL, len(rates)),
-        (PER_MILLION_SAMPLES_PER_S, sum(rates.values()) / 1e6),
+        (PER_CHANNEL, config.most_channels),
+        (PER_MILLION_SAMPLES_PER_S, sum(rate_hz for rate_hz, _ in rates) / 1e6),
         (PER_CAPTURE_PROCESS, sum(source.__struct_config__.tag == "audio" for source in config.sources)),
         (STATUS_PAGE, config.web is not None),
         (AUTOENCODER, bool(modelled)),
