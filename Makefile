@@ -5,6 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 TEST_PACKAGES := chromium libasound2-plugins libportaudio2 mosquitto openssl pulseaudio pulseaudio-utils systemd
+SYSTEM_TEST_PACKAGES := debootstrap e2fsprogs git qemu-system-x86 qemu-user
 BENCHMARK_FILES := $(shell grep -ls '^if __name__ == "__main__"' benchmarks/*.py) $(wildcard benchmarks/*/__main__.py)
 BENCHMARKS := $(sort $(basename $(notdir $(BENCHMARK_FILES:/__main__.py=))))
 
@@ -13,23 +14,28 @@ export OPENBLAS_NUM_THREADS := 1
 # pip leaves compiling to the first import, which is only quick if the result is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test bench test-packages
+.PHONY: help demo test test-system bench test-packages
 .NOTPARALLEL:
 
 help:
 	@echo "make demo               watch the agent at work on a simulated machine"
 	@echo "make test               run the linters and the tests"
+	@echo "make test-system        as root: test the service in a virtual machine, and the engine on ARM; PART=NAME runs one file"
 	@echo "make bench [DATA=DIR]   run every benchmark; make bench-NAME runs one of: $(BENCHMARKS)"
 
 demo: $(VENV)/.has-demo
 	@$(BIN)/vibgate demo
 
-test: test-packages $(VENV)/.has-dev
+test: test-packages $(VENV)/.has-dev $(VENV)/.has-tahu
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2
+
+test-system: $(VENV)/.has-dev
+	@.ci/need-packages $(SYSTEM_TEST_PACKAGES)
+	$(BIN)/pytest --timeout=0 --verbose -rP tests/system$(if $(PART),/test_$(PART).py)
 
 bench: $(addprefix bench-,$(BENCHMARKS))
 
@@ -52,4 +58,10 @@ $(VENV)/.has-demo $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(BIN)/pi
 $(VENV)/.has-dev: pyproject.toml | $(BIN)/pip
 	$(PIP) --editable '.[dev]'
 	$(PIP) --no-deps pysparkplug==0.6.1
+	@touch $@
+
+# Eclipse Tahu's Sparkplug decoder. Debian's npm conflicts with a Node.js from elsewhere, which brings its own.
+$(VENV)/.has-tahu: | $(BIN)/pip
+	@command -v npm >/dev/null || .ci/need-packages nodejs npm
+	npm install --silent --prefix $(VENV)/tahu --no-package-lock --no-audit --no-fund --ignore-scripts sparkplug-payload@1.0.3
 	@touch $@
