@@ -1,7 +1,6 @@
 """A connection that listens to some topics, and subscribes again whenever it reconnects."""
 
 import logging
-import secrets
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
     from paho.mqtt.reasoncodes import ReasonCode
 
 log = logging.getLogger(__name__)
-
-KEEPALIVE_S = 10
 
 
 class Subscription:
@@ -33,8 +30,7 @@ class Subscription:
 
         self._topics, self._on_message, self._on_problem = topics, on_message, on_problem
         self._granted = False
-        # A random id of 23 characters: every broker accepts it, and no two subscriptions evict each other.
-        client = self._client = BrokerClient(broker, f"vibgate{secrets.token_hex(8)}", credential=credential)
+        client = self._client = BrokerClient(broker, "", credential=credential)
         client.reads_ahead = True
         client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
         client.on_connect_fail = lambda *_: on_problem(client.explain())
@@ -53,7 +49,8 @@ class Subscription:
         # Without this, a broker sends a burst twenty messages at a time and drops what its queue cannot hold.
         properties = Properties(PacketTypes.CONNECT)
         properties.ReceiveMaximum = 65_535
-        self._client.connect_async(*self._client.settings.address, keepalive=KEEPALIVE_S, properties=properties)
+        self._client.claim_id()
+        self._client.dial(properties=properties)
         self._client.loop_start()
 
     def close(self) -> None:
@@ -63,6 +60,7 @@ class Subscription:
         client.on_connect = client.on_connect_fail = client.on_disconnect = None
         client.on_subscribe = client.on_message = None
         client.disconnect()
+        client.release_id()
         threading.Thread(target=self._end_network_thread, daemon=True).start()
 
     def _end_network_thread(self) -> None:

@@ -124,8 +124,8 @@ class MqttBench(Bench):
     def __init__(self, folder, monkeypatch):
         self.broker, self._seq = Mosquitto().start(), 0
         self._sender = self.broker.subscribe("none")
-        self.settings = {"type": "mqtt", "topic": "raw", "rate": 2000, "unit": "g", "mqtt": self.broker.settings}
-        self._monkeypatch = monkeypatch
+        own_broker = self.broker.settings | {"keepalive_s": 3}
+        self.settings = {"type": "mqtt", "topic": "raw", "rate": 2000, "unit": "g", "mqtt": own_broker}
 
     def read(self, source):
         with subscribing():
@@ -144,7 +144,6 @@ class MqttBench(Bench):
         self.broker.start()
 
     def freeze(self):
-        self._monkeypatch.setattr("drivers.broker.subscription.KEEPALIVE_S", 1)
         self.broker.freeze()
 
     def overrun(self):
