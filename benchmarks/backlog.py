@@ -13,7 +13,7 @@ from agent.service.channel_runner import LONGEST_SAVE_S
 from agent.service.memory import Header, Memory, Saved, Signal
 from agent.upstream.outbox import Outbox
 from agent.upstream.sender import encode
-from agent.upstream.store import Entry
+from agent.upstream.store import OutboxEntry
 from benchmarks.harness import parser, print_table
 from benchmarks.running import CHANNELS, RATE_HZ, Agent
 from drivers.simulation.machine import Machine
@@ -38,7 +38,7 @@ def settled_channel():
 def store(outbox, summary, count):
     entries = []
     for summary.seq in range(outbox.last + 1, outbox.last + 1 + count):
-        entries.append(Entry(summary.seq, TOPIC, encode(summary), summary=True))
+        entries.append(OutboxEntry(summary.seq, TOPIC, encode(summary), summary=True))
     outbox.commit(entries)
 
 

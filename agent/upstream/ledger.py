@@ -30,7 +30,7 @@ def _runtime_folder() -> Path:
     return Path("/dev/shm") if Path("/dev/shm").is_dir() else Path(tempfile.gettempdir())
 
 
-class Ledger:
+class SeqLedger:
     def __init__(self, folder: Path) -> None:
         owner = hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:16]
         home, shelter = folder / f"seq.v{VERSION}", _runtime_folder() / f"vibgate-{owner}.seq.v{VERSION}"

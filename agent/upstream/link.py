@@ -14,7 +14,7 @@ from agent.upstream.connection import Accepted, Answered, Connection, Ended, New
 from agent.upstream.outbox import Outbox
 from agent.upstream.retained import Retained, RetainedQueue
 from agent.upstream.sender import encode, topic
-from agent.upstream.store import Entry
+from agent.upstream.store import OutboxEntry
 from drivers.source import SourceError
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Link:
         self._connection: Connection | None = None
         self._attempt = 0  # tells this connection's news from an earlier one's
         self._window = 0  # until the broker has accepted
-        self._sent: dict[int, Entry | Retained] = {}
+        self._sent: dict[int, OutboxEntry | Retained] = {}
         self._error: str | None = None
         self._refusals: dict[str, str] = {}  # by topic
         self._held_back: set[str] = set()  # refused topics wait, so that the others flow
@@ -122,15 +122,15 @@ class Link:
             case Ended(cause):
                 self._fail(cause)
 
-    def _settle(self, message: Entry | Retained, refusal: str | None) -> None:
+    def _settle(self, message: OutboxEntry | Retained, refusal: str | None) -> None:
         if refusal is None:
-            if isinstance(message, Entry):
+            if isinstance(message, OutboxEntry):
                 self._outbox.acknowledge(message.seq)
             if self._refusals.pop(message.topic, None) and not self._refusals:
                 log.info("The broker accepts every topic again")
                 self._offer_s = FIRST_OFFER_S
             return
-        if isinstance(message, Entry):
+        if isinstance(message, OutboxEntry):
             self._outbox.give_back([message.seq])
         if message.topic not in self._refusals:
             self._refusals[message.topic] = f"the broker refused the publish on {message.topic}: {refusal}"
@@ -144,7 +144,7 @@ class Link:
         self.retained.repeat()
         self._status_at = time.monotonic() - STATUS_UNCHANGED_S
 
-    def _send(self, message: Entry | Retained) -> None:
+    def _send(self, message: OutboxEntry | Retained) -> None:
         if self._connection and self.connected:
             if not self._sent:
                 self._answer_by = time.monotonic() + ANSWER_S
@@ -192,6 +192,6 @@ class Link:
     def _hang_up(self) -> None:
         if self._connection:
             self._connection.abandon()
-        self._outbox.give_back([message.seq for message in self._sent.values() if isinstance(message, Entry)])
+        self._outbox.give_back([message.seq for message in self._sent.values() if isinstance(message, OutboxEntry)])
         self._connection, self._window = None, 0
         self._sent.clear()

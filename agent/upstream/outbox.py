@@ -5,46 +5,55 @@ import math
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from agent.messages.health import OutboxHealth
 from agent.storage import set_aside
-from agent.upstream.ledger import Ledger, Mark
-from agent.upstream.store import Corrupt, Entry, Store, Totals
+from agent.upstream.ledger import Mark, SeqLedger
+from agent.upstream.store import Corrupt, OtherVersion, OutboxEntry, Store, Totals
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "outbox.db"
 MEMORY_BYTES = 8_000_000  # held while the disk cannot be written
 RETRY_DISK_S = 5.0
+DAMAGE_SHOWN_S = 86_400.0
 DELETE_WAIT_S, DELETE_BATCH = 15.0, 1000  # an acknowledged message is deleted with the next write, or after either
 
 
 class Outbox:
-    """Never raises for a bad disk or file: it goes on in memory, or with a new file, and warns."""
+    """Never raises for a bad disk or file: it goes on in memory, or with what is intact, and warns."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self.max_bytes = max_bytes
         self.open_events: dict[str, str] = {}  # the caller's to keep up; stored with the messages
         self._path = folder / FILE_NAME
         self._store: Store | None = None
-        self._memory: dict[int, Entry] = {}  # newer than all in the store
+        self._memory: dict[int, OutboxEntry] = {}  # newer than all in the store
         self._acknowledged: set[int] = set()  # still in the store
         self._in_flight: set[int] = set()
         self._dropped_in_flight: set[int] = set()
         self._cursor = 0
         self._disk_error: str | None = None
-        self._file_warning: str | None = None
+        self._damage: str | None = None
+        self._damaged_at = 0.0
         self._retry_at = 0.0
         self._overflowing = False
-        self._ledger = Ledger(folder)
+        self._log_path = folder / f"{FILE_NAME}-wal"
+        self._ledger = SeqLedger(folder)
         mark = self._ledger.mark
         self.last, self._dropped = mark.last, mark.dropped
+        log_at_start = self._read_log()  # SQLite silently drops a damaged log from the damage on
         self._open()
+        behind = self._store and mark.last > self._store.totals.last and mark.on_disk > self._on_disk
+        if behind and log_at_start and not self._damage:
+            with self._guarded():
+                self._replace_file(Corrupt("its newest messages are missing"), 0, log_at_start)
         stored = self._store.totals if self._store else Totals(pending=mark.on_disk)
         self.open_events = dict(stored.open_events)
-        if mark.last > stored.last and (lost := mark.in_memory + max(0, mark.on_disk - stored.pending)):
+        lost = mark.in_memory + max(0, mark.on_disk - stored.pending)
+        if lost and (self._damage or mark.last > stored.last):
             log.warning("%d undelivered messages did not outlive the last run; they are counted as dropped", lost)
             self._dropped += lost
         self.commit([])
@@ -63,9 +72,10 @@ class Outbox:
         return DELETE_WAIT_S if self._acknowledged else math.inf
 
     def health(self) -> OutboxHealth:
-        return OutboxHealth(self.pending, self._dropped, self._disk_error or self._file_warning)
+        damage = self._damage if time.monotonic() - self._damaged_at < DAMAGE_SHOWN_S else None
+        return OutboxHealth(self.pending, self._dropped, self._disk_error or damage)
 
-    def commit(self, entries: Iterable[Entry]) -> None:
+    def commit(self, entries: Iterable[OutboxEntry]) -> None:
         """Make new messages ready to be taken, and forget the acknowledged ones."""
         for entry in entries:
             self._memory[entry.seq], self.last = entry, entry.seq
@@ -77,15 +87,24 @@ class Outbox:
         self._bound_memory()
         self._ledger.record(Mark(self.last, self._dropped, self._on_disk, len(self._memory)))
 
-    def take(self, limit: int, but_for: Collection[str] = ()) -> list[Entry]:
+    def take(self, limit: int, but_for: Collection[str] = ()) -> list[OutboxEntry]:
         """The next messages to send, oldest first."""
-        taken: list[Entry] = []
+        taken: list[OutboxEntry] = []
         while len(taken) < limit and self._cursor < self.last:
             wanted = limit - len(taken)
+            found = self._read(wanted, but_for)
             held = (e for e in self._memory.values() if e.seq > self._cursor and e.topic not in but_for)
-            entries = list(islice(chain(self._read(wanted, but_for), held), wanted))
-            self._cursor = entries[-1].seq if len(entries) == wanted else self.last
-            taken += [e for e in entries if e.seq not in self._acknowledged and e.seq not in self._in_flight]
+            found |= {entry.seq: entry for entry in islice(held, wanted - len(found))}
+            self._cursor = max(found) if len(found) == wanted else self.last
+            for seq, entry in found.items():
+                if seq in self._acknowledged or seq in self._in_flight:
+                    continue
+                if entry:
+                    taken.append(entry)
+                else:
+                    self._acknowledged.add(seq)  # which has it deleted
+                    self._dropped += 1
+                    self._note_damage(f"{self._path} is damaged: message {seq} fails its checksum and is dropped")
         self._in_flight.update(entry.seq for entry in taken)
         return taken
 
@@ -117,7 +136,8 @@ class Outbox:
         return max(0, self._store.totals.pending - len(self._acknowledged)) if self._store else 0
 
     def _open(self) -> None:
-        delivered = bool(self._acknowledged) and self._store is not None and not self._on_disk
+        held = self._on_disk
+        delivered = bool(self._acknowledged) and self._store is not None and not held
         self._close_store()
         with self._guarded():
             if delivered:  # a full disk may lack the room to delete row by row
@@ -126,16 +146,23 @@ class Outbox:
             try:
                 self._store = Store(self._path)
             except Corrupt as error:
-                self._replace_file(error)
+                self._replace_file(error, held, self._read_log())
         if self._store:
             self.last = max(self.last, self._store.totals.last)
             self._dropped = max(self._dropped, self._store.totals.dropped)
         self.rewind()
 
-    def _read(self, limit: int, but_for: Collection[str]) -> list[Entry]:
-        with self._guarded():
-            return self._store.read(self._cursor, limit, but_for) if self._store else []
-        return []
+    def _read(self, limit: int, but_for: Collection[str]) -> dict[int, OutboxEntry | None]:
+        for _ in range(2):  # the second time, from the file that has replaced a damaged one
+            with self._guarded():
+                return self._store.read(self._cursor, limit, but_for) if self._store else {}
+        return {}
+
+    def _read_log(self) -> bytes:
+        try:
+            return self._log_path.read_bytes()
+        except OSError:
+            return b""
 
     def _write(self) -> None:
         if self._store is None:
@@ -173,7 +200,7 @@ class Outbox:
             try:
                 yield
             except Corrupt as error:
-                self._replace_file(error)
+                self._replace_file(error, self._on_disk, self._read_log())
         except (OSError, Corrupt) as error:
             cause = getattr(error, "strerror", None) or error
             warning = f"{self._path} cannot be written ({cause}), so messages are kept in memory"
@@ -181,19 +208,31 @@ class Outbox:
                 log.warning("%s", warning)
             self._disk_error, self._retry_at = warning, time.monotonic() + RETRY_DISK_S
 
-    def _replace_file(self, cause: Corrupt) -> None:
-        self._dropped += self._on_disk
-        self._dropped_in_flight.update(self._in_flight - self._memory.keys())
+    def _replace_file(self, cause: Corrupt, held: int, write_ahead_log: bytes) -> None:
+        """Set the file aside, and go on with a new one that has what is intact of its `held` messages."""
         self._close_store()
-        aside = set_aside(self._path)
+        aside, delivered = set_aside(self._path), set(self._acknowledged)
         self._remove_files()
-        self._file_warning = f"{self._path} is corrupt or unusable ({cause}) and was set aside as {aside.name}"
-        log.warning("%s", self._file_warning)
-        self._store = Store(self._path)
+        self._cursor = 0
+        try:
+            self._store = store = Store(self._path)
+            if not isinstance(cause, OtherVersion):
+                store.salvage(aside, write_ahead_log, self.last, delivered)
+        finally:
+            self._dropped += max(0, held - self._on_disk)
+            self._note_damage(
+                f"{self._path} is corrupt or unusable ({cause}) and was set aside as {aside.name}; "
+                f"{self._on_disk} messages were saved from it"
+            )
+        self._dropped_in_flight.update(seq for seq in self._in_flight - self._memory.keys() if not store.holds(seq))
+
+    def _note_damage(self, warning: str) -> None:
+        self._damage, self._damaged_at = warning, time.monotonic()
+        log.warning("%s", warning)
 
     def _remove_files(self) -> None:
-        for suffix in ("-wal", ""):
-            self._path.with_name(self._path.name + suffix).unlink(missing_ok=True)
+        self._log_path.unlink(missing_ok=True)
+        self._path.unlink(missing_ok=True)
         self._acknowledged.clear()
 
     def _close_store(self) -> None:

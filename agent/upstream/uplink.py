@@ -23,7 +23,7 @@ from agent.messages.health import BrokerHealth, OutboxHealth
 from agent.upstream.link import Link
 from agent.upstream.outbox import Outbox
 from agent.upstream.sender import cut_short, encode, topic
-from agent.upstream.store import Entry
+from agent.upstream.store import OutboxEntry
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ class Uplink:
         self._link = Link(config, f"vibgate-{config.gateway}-{instance:08x}", self._outbox, self._tasks.put)
         self._last = self._outbox.last
         self._room = threading.Semaphore(UNSTORED_LIMIT)
-        self._batch: list[Entry] = []
+        self._batch: list[OutboxEntry] = []
         self._commit_at = math.inf
         self._committed_at = 0.0
         self._stopping = False
@@ -57,10 +57,17 @@ class Uplink:
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
 
     def start(self) -> None:
-        left_open = list(self._outbox.open_events.values())
+        left_open, self._outbox.open_events = self._outbox.open_events, {}
+        events = []
+        for name, payload in left_open.items():
+            try:
+                events.append(event := msgspec.json.decode(payload, type=Anomaly))
+                self._outbox.open_events[event.event] = payload
+            except msgspec.DecodeError as error:
+                log.warning("The open event %s cannot be closed, as its record is damaged: %s", name, error)
         self._thread.start()
-        for payload in left_open:
-            self.publish(cut_short(msgspec.json.decode(payload, type=Anomaly), "the agent was ended abruptly"))
+        for event in events:
+            self.publish(cut_short(event, "the agent was ended abruptly"))
 
     def publish(self, message: Message) -> None:
         name = topic(self._config, message.channel, message.type)
@@ -68,7 +75,7 @@ class Uplink:
             self._tasks.put(partial(self._link.retained.put, name, encode(message)))
             return
         message.seq = self._last + 1
-        entry = Entry(message.seq, name, encode(message), isinstance(message, Summary))
+        entry = OutboxEntry(message.seq, name, encode(message), isinstance(message, Summary))
         self._wait(self._room.acquire)
         self._last = message.seq
         self._tasks.put(partial(self._add, entry, message if isinstance(message, Anomaly) else None))
@@ -138,7 +145,7 @@ class Uplink:
         self._link.pump()
         self._report()
 
-    def _add(self, entry: Entry, anomaly: Anomaly | None) -> None:
+    def _add(self, entry: OutboxEntry, anomaly: Anomaly | None) -> None:
         self._batch.append(entry)
         if anomaly and anomaly.state == "open":
             self._outbox.open_events[anomaly.event] = entry.payload.decode()

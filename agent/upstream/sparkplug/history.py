@@ -9,7 +9,7 @@ import msgspec
 
 from agent.upstream.outbox import Outbox
 from agent.upstream.sparkplug.codec import Metric
-from agent.upstream.store import Entry
+from agent.upstream.store import OutboxEntry
 
 SAVE_EVERY_S = 0.4
 # A host's will fires one and a half keep-alives after its link died, and a keep-alive is rarely above a minute.
@@ -26,9 +26,9 @@ class History:
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self._outbox = Outbox(folder, max_bytes)
         self.last = self._outbox.last  # the number of the newest update
-        self._unsaved: dict[int, Entry] = {}
-        self._under_way: list[Entry] = []
-        self._confirmed: deque[tuple[float, Entry]] = deque(maxlen=MOST_RECALLED)
+        self._unsaved: dict[int, OutboxEntry] = {}
+        self._under_way: list[OutboxEntry] = []
+        self._confirmed: deque[tuple[float, OutboxEntry]] = deque(maxlen=MOST_RECALLED)
         self._save_at, self._save_up_to = 0.0, self.last
 
     @property
@@ -40,7 +40,7 @@ class History:
         return self._outbox.health().dropped
 
     def add(self, device: str, metrics: list[Metric], *, summary: bool) -> None:
-        self._append(Entry(0, device, msgspec.msgpack.encode(metrics), summary))
+        self._append(OutboxEntry(0, device, msgspec.msgpack.encode(metrics), summary))
 
     def take(self, limit: int) -> list[tuple[int, str, list[Metric]]]:
         """The next batch, oldest first: each update's number, device and metrics."""
@@ -82,6 +82,6 @@ class History:
         self._outbox.commit(self._unsaved.values())
         self._outbox.close()
 
-    def _append(self, entry: Entry) -> None:
+    def _append(self, entry: OutboxEntry) -> None:
         self.last += 1
         self._unsaved[self.last] = entry._replace(seq=self.last)

@@ -1,6 +1,7 @@
 import os
 import random
 import resource
+import shutil
 import sqlite3
 import tempfile
 from contextlib import closing, contextmanager
@@ -9,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from agent.upstream import outbox as outbox_module
-from agent.upstream.ledger import Ledger, Mark
+from agent.upstream.ledger import Mark, SeqLedger
 from agent.upstream.outbox import Outbox
-from agent.upstream.store import Entry
+from agent.upstream.store import OutboxEntry
 
 PLENTY = 10**8
 
@@ -28,7 +29,7 @@ def payload_of(seq):
 
 def add(outbox, count, summary=lambda seq: True):
     numbers = range(outbox.last + 1, outbox.last + 1 + count)
-    outbox.commit([Entry(seq, "t", payload_of(seq), summary(seq)) for seq in numbers])
+    outbox.commit([OutboxEntry(seq, "t", payload_of(seq), summary(seq)) for seq in numbers])
 
 
 def deliver(outbox, limit=10**6):
@@ -109,16 +110,18 @@ def test_a_drained_backlog_gives_its_room_back(tmp_path):
     assert size_of(tmp_path) < 100_000
 
 
-def overwrite_all(path):
-    path.write_bytes(b"rubbish" * 1000)
+def overwrite(path, start, content):
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(content)
 
 
-def cut_in_half(path):
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+def flip(path, at, bit=0):
+    overwrite(path, at, bytes([path.read_bytes()[at] ^ 1 << bit]))
 
 
-def change_a_payload(path):
-    path.write_bytes(path.read_bytes().replace(payload_of(50), payload_of(5)))
+def place_of(path, seq):
+    return path.read_bytes().rindex(payload_of(seq)[:100])
 
 
 def make_newer(path):
@@ -126,20 +129,90 @@ def make_newer(path):
         db.execute("PRAGMA user_version = 2")
 
 
-@pytest.mark.parametrize("damage", [overwrite_all, cut_in_half, change_a_payload, make_newer])
-def test_a_corrupt_file_is_set_aside_and_counted_and_no_seq_is_reused(tmp_path, damage):
-    outbox = Outbox(tmp_path, PLENTY)
+def backlog(folder):
+    """Messages 31 to 100, three or four to a page, beside free pages that still show delivered ones."""
+    outbox = Outbox(folder, PLENTY)
     add(outbox, 100)
     deliver(outbox, 30)
     outbox.close()
-    damage(tmp_path / "outbox.db")
+    return folder / "outbox.db"
+
+
+DAMAGES = {  # with the least and the most messages that each costs
+    "a bit of a payload": (lambda path: flip(path, place_of(path, 50)), 1, 1),
+    "the file's header": (lambda path: overwrite(path, 0, b"rubbish" * 20), 0, 0),
+    "the index of the messages": (lambda path: overwrite(path, 2 * 4096, bytes(4096)), 0, 0),
+    "the totals": (lambda path: overwrite(path, 3 * 4096, bytes(4096)), 0, 0),
+    "a page of messages": (lambda path: overwrite(path, place_of(path, 50) // 4096 * 4096, bytes(4096)), 1, 4),
+    "the end of the file": (lambda path: os.truncate(path, path.stat().st_size - 5 * 4096 - 100), 12, 18),
+    "everything": (lambda path: path.write_bytes(b"rubbish" * 1000), 70, 70),
+    "a newer version": (make_newer, 70, 70),
+}
+
+
+@pytest.mark.parametrize("name", DAMAGES)
+def test_damage_costs_only_what_it_hit_and_is_counted_and_no_seq_is_reused(tmp_path, name):
+    damage, least, most = DAMAGES[name]
+    damage(backlog(tmp_path))
     outbox = Outbox(tmp_path, PLENTY)
-    assert deliver(outbox) == []
-    assert "set aside as outbox.db.corrupt-1" in outbox.health().warning
-    assert (tmp_path / "outbox.db.corrupt-1").stat().st_size > 0
+    saved = deliver(outbox)
+    assert saved == sorted(set(saved) & set(range(31, 101)))
+    assert least <= 70 - len(saved) <= most
+    assert "outbox.db is " in outbox.health().warning
+    assert (tmp_path / "outbox.db.corrupt-1").exists() == (name != "a bit of a payload")
     add(outbox, 1)
     outbox = restarted(outbox, tmp_path)
-    assert (deliver(outbox), outbox.health().dropped) == ([101], 70)
+    assert (deliver(outbox), outbox.health().dropped) == ([101], 70 - len(saved))
+
+
+@pytest.mark.parametrize("bit", [0, 3, 7])
+def test_no_flipped_bit_in_the_head_of_a_row_costs_another_row(tmp_path, bit):
+    path = backlog(tmp_path / "whole")
+    for back in range(1, 24):  # the row's size and number, its columns' types, its checksum and its topic
+        folder = shutil.copytree(path.parent, tmp_path / str(back))
+        flip(folder / path.name, place_of(path, 50) - back, bit)
+        outbox = Outbox(folder, PLENTY)
+        entries = outbox.take(1000)
+        assert len({entry.payload for entry in entries} & set(map(payload_of, range(31, 101)))) == len(entries) >= 69
+        for entry in entries:
+            outbox.acknowledge(entry.seq)
+        outbox = restarted(outbox, folder)
+        assert (outbox.last, outbox.pending, outbox.health().dropped) == (100, 0, 70 - len(entries))
+        outbox.close()
+
+
+def test_long_messages_and_open_events_are_salvaged(tmp_path):
+    outbox = Outbox(tmp_path, PLENTY)
+    entries = [OutboxEntry(seq, "t", random.Random(seq).randbytes(997 * seq), False) for seq in range(1, 20)]
+    outbox.open_events["e"] = "its payload"
+    outbox.commit(entries)
+    outbox.close()
+    flip(tmp_path / "outbox.db", 0)
+    outbox = Outbox(tmp_path, PLENTY)
+    assert (outbox.take(100), outbox.open_events) == (entries, {"e": "its payload"})
+
+
+def test_a_flipped_bit_in_the_log_that_a_kill_left_costs_one_message(tmp_path):
+    outbox = Outbox(tmp_path / "running", PLENTY)
+    for _ in range(10):
+        add(outbox, 10)
+    left = shutil.copytree(tmp_path / "running", tmp_path / "left")
+    flip(left / "outbox.db-wal", place_of(left / "outbox.db-wal", 15))
+    outbox = Outbox(left, PLENTY)
+    assert (deliver(outbox), outbox.health().dropped) == ([seq for seq in range(1, 101) if seq != 15], 1)
+
+
+def test_damage_under_a_running_outbox_is_salvaged_in_order(tmp_path):
+    outbox = Outbox(tmp_path, PLENTY)
+    add(outbox, 2000)  # more than SQLite's cache holds
+    path, first, under_way = tmp_path / "outbox.db", deliver(outbox, 10), outbox.take(5)
+    overwrite(path, place_of(path, 500) // 4096 * 4096, bytes(4096))
+    rest = deliver(outbox)
+    for entry in under_way:
+        outbox.acknowledge(entry.seq)
+    assert rest == sorted(set(rest) & set(range(16, 2001)))
+    assert (outbox.pending, outbox.health().dropped) == (0, 2000 - len(first + under_way + rest))
+    assert 0 < outbox.health().dropped <= 4
 
 
 def test_a_full_disk_degrades_to_memory_and_recovers_in_order(tmp_path, caplog):
@@ -206,6 +279,6 @@ def test_restarts_on_a_read_only_folder_reuse_no_seq_and_keep_its_backlog(unpriv
 
 def test_the_ledger_is_one_file(tmp_path):
     for last in (1, 9, 10):
-        Ledger(tmp_path).record(Mark(last))
-    assert Ledger(tmp_path).mark == Mark(10)
+        SeqLedger(tmp_path).record(Mark(last))
+    assert SeqLedger(tmp_path).mark == Mark(10)
     assert len(list(tmp_path.iterdir())) == 1
