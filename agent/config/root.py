@@ -24,7 +24,7 @@ class Config(Settings, frozen=True):
     state_dir: Annotated[
         Path | None,
         Meta(
-            description="Holds the outbox and what is learned. By default systemd's folder, else ~/.local/state/vibgate."
+            description="Holds the outbox and what is learned. Default: systemd's folder, else ~/.local/state/vibgate."
         ),
     ] = None
     mqtt: Annotated[UpstreamSettings, Meta(description="The broker that messages are published to.")] = (
