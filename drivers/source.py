@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from threading import Event
 from typing import Annotated, Literal
@@ -33,6 +33,8 @@ class Block:
     lost: int = 0  # frames that never arrived, just before these
     snapshot: bool = False  # a whole capture of its own: the pause after it is no gap
     time: float | None = None  # epoch seconds of the first frame, where the sender says
+    counted: bool = False  # the sender numbers its data, so `lost` is exact however late the block comes
+    device: str = ""  # its sender, in a fleet
 
 
 class ChannelSettings(Settings, frozen=True):
@@ -45,6 +47,8 @@ class Source:
 
     endless = True  # false for a recording, which ends and can wait for a slow reader
     snapshots = False  # true where silence between blocks is no gap
+    networked = False  # true where blocks can be held up on their way, and a sender states the rate
+    max_silence_s: float | None = None  # in place of the service's own limit, after which silence is a gap
 
     def __init__(self) -> None:
         self.counters: Counter[str] = Counter()  # input that was dropped, by cause
@@ -61,6 +65,21 @@ class Source:
         caller counts the time in between as lost.
         """
         raise NotImplementedError
+
+    def run(self, deliver: Callable[[Block], None], stop: Event) -> None:
+        """As `blocks`, but hands each block over. A source with a thread of its own may do so from there."""
+        for block in self.blocks(stop):
+            deliver(block)
+            if stop.is_set():
+                return
+
+    def warnings(self) -> dict[str, str]:
+        """What is doubtful now, as a sentence for each subject. Called from other threads."""
+        return {}
+
+    def expect(self, devices: Sequence[str]) -> list[str]:
+        """Keep places in a fleet for the devices of an earlier run. Returns those that have one."""
+        return []
 
 
 class SourceSettings(Settings, tag_field="type", kw_only=True, frozen=True):

@@ -1,154 +1,153 @@
-"""From one source's blocks to its channels: gaps, time and changes of rate."""
+"""One source in the service: its thread, its queue, and a runner for each of its devices."""
 
 import logging
 import time
 from collections.abc import Mapping
 
-import numpy as np
-
 from agent.messages.health import SourceHealth
 from agent.service.channel_runner import ChannelRunner, SharedServices
-from agent.service.clock import SampleClock
-from agent.service.feed import Arrival, Feed
-from agent.service.memory import Signal
-from agent.service.silence import Silence
-from drivers.source import Block, Samples, Source, SourceSettings
+from agent.service.device_runner import DeviceRunner
+from agent.service.devices_file import DeviceRecord, DevicesFile
+from agent.service.source_thread import SourceThread
+from drivers.block_queue import BlockQueue
+from drivers.source import Source, SourceSettings
 
 log = logging.getLogger(__name__)
 
-TURN_VALUES = 1 << 17  # a source's share of one turn, so that a busy one does not hold up the others
-MISSED_FRAMES = 1 << 20
-FIRST_BLOCK_S = 5.0
+WARN_EVERY_S = 3600.0
+SAVE_EVERY_S = 600.0  # a new device is saved at once
+FIRST_DEVICE_S = 5.0
 
 
 class Pipeline:
+    """`health`, `warnings` and `runners` are safe from any thread."""
+
     def __init__(self, settings: SourceSettings, source: Source, shared: SharedServices) -> None:
-        self.settings = settings
+        self.settings, self._source, self._shared = settings, source, shared
         self._type = str(settings.__struct_config__.tag)
         self._label = f"{self._type} source of {', '.join(settings.channel_names)}"
-        self.feed = Feed(source, self._label, len(settings.channels))
-        self._shared = shared
-        self._clock, self._silence = SampleClock(), Silence()
-        self._streams = source.endless and not source.snapshots
-        self.runners: list[ChannelRunner] = []
-        self.finished = False
+        self._queue = BlockQueue(live=source.endless)
+        self._thread = SourceThread(source, self._queue, self._label, len(settings.channels))
+        self._devices: dict[str, DeviceRunner] = {}  # replaced, never changed, as other threads read it
+        self._name_clash: str | None = None
+        self._file = DevicesFile(shared.state_dir, settings)
+        self._saved: dict[str, DeviceRecord] = {}
+        self._save_at = 0.0
+        self._warn_at: dict[str, float] = {}
         self._started_at = time.monotonic()
-        self._signal: Signal | None = None
-        self._position = 0  # frames taken in, lost ones too
-        self._owed = 0  # lost frames that the channels have not been told of yet
-        self._waiting: Block | None = None  # comes after those
-        self._gathered: list[Samples] = []
-        self._turn_frames = max(1, TURN_VALUES // len(settings.channels))
+        self.finished = False
+
+    @property
+    def runners(self) -> list[ChannelRunner]:
+        return [runner for device in self._devices.values() for runner in device.runners]
+
+    @property
+    def failed(self) -> bool:
+        """True for a recording that could not be read to its end."""
+        return not self._source.endless and self._thread.error is not None
 
     def start(self, earlier: Mapping[str, ChannelRunner]) -> None:
         """`earlier` holds the channels from before a reload."""
-        gains = zip(self.settings.channel_names, self.settings.gains().tolist(), strict=True)
-        self.runners = [ChannelRunner(name, gain, self._shared, self._clock.time_of) for name, gain in gains]
-        for runner in self.runners:
-            if runner.name in earlier:
-                runner.succeed(earlier[runner.name])
-            runner.announce()
-        self.feed.start()
+        self._saved = self._file.load()
+        for name in self._source.expect(list(self._saved)) if self.settings.is_fleet else [""]:
+            self._add(name, earlier)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._thread.stop()
+
+    def join(self, timeout_s: float) -> None:
+        self._thread.join(timeout_s)
 
     def health(self) -> SourceHealth:
-        error = self.feed.error or ("no samples arrive" if self._silence.skipped or self._never_delivered else None)
-        return SourceHealth(self._type, self.settings.channel_names, error, self.feed.counters)
+        devices = self._devices
+        silent = [name for name, device in devices.items() if device.silent]
+        error = self._thread.error
+        if not error and (silent or (not devices and time.monotonic() - self._started_at > FIRST_DEVICE_S)):
+            error = "no samples arrive" + (f" from {', '.join(silent)}" if any(silent) else "")
+        counters = self._thread.counters
+        if too_late := sum(device.too_late for device in devices.values()):
+            counters["late_frames"] = too_late
+        names = [runner.name for runner in self.runners] or self.settings.channel_names
+        return SourceHealth(self._type, names, error, counters)
+
+    def warnings(self) -> list[str]:
+        """What makes its results doubtful or incomplete, although it delivers."""
+        return [f"{place}: {warning}" for (place, _), warning in self._warnings().items()]
 
     def turn(self) -> bool:
-        """Do a bounded amount of work. True if there may be more."""
-        self._clock.set_wall(time.time(), time.monotonic())
-        budget = self._turn_frames
-        while budget > 0 and (done := self._step(budget)) is not None:
-            budget -= max(1, done)
-        self._push_gathered()
-        if budget > 0 and not self.finished:
-            self._idle()
-        return budget <= 0 or self._owed > 0
+        """Do a bounded amount of work for each device. True if there may be more."""
+        if self.finished:
+            return False
+        ended, failed = not self._thread.running, self._thread.error is not None
+        for name in self._queue.devices:
+            if name not in self._devices and not self._add(name, {}):
+                while self._queue.take(name):
+                    pass
+        stopping = ended or self._thread.stopping
+        busy = [device.turn(failed=failed, stopping=stopping) for device in self._devices.values()]
+        self._log_warnings()
+        self._save()
+        if ended and not any(busy):
+            self.finish()
+        return any(busy)
 
     def finish(self) -> None:
-        for runner in self.runners:
-            runner.close_absence()
-            runner.finish()
+        if self.finished:
+            return
+        for device in self._devices.values():
+            self._end(device)
+        self._save_at = 0.0
+        self._save()
         self.finished = True
 
-    @property
-    def _never_delivered(self) -> bool:
-        return self._streams and self._signal is None and time.monotonic() - self._started_at > FIRST_BLOCK_S
+    def yield_names(self) -> None:
+        """After a reload, give up the devices of a fleet whose channel names the config now uses itself."""
+        fixed = set(self._shared.config.channel_names) if self.settings.is_fleet else set()
+        for name, device in self._devices.items():
+            if fixed & {runner.name for runner in device.runners}:
+                self._end(device)
+                self._devices = {other: kept for other, kept in self._devices.items() if other != name}
 
-    def _step(self, budget: int) -> int | None:
-        """Returns the frames dealt with, or None when nothing is waiting."""
-        if self._owed and self.feed.source.snapshots:  # missed captures must not run into the next one's summary
-            count = min(self._owed, MISSED_FRAMES)
-            self._owed -= count
-            for runner in self.runners:
-                runner.push_snapshot(np.full(count, np.nan, np.float32))
-            return count
-        if count := min(self._owed, budget):
-            self._push_gathered()
-            self._owed -= count
-            for runner in self.runners:
-                runner.skip(count)
-            return count
-        if block := self._waiting:
-            self._waiting = None
-            if block.snapshot:
-                for runner, samples in zip(self.runners, np.ascontiguousarray(block.samples.T), strict=True):
-                    runner.push_snapshot(samples)
-            else:
-                self._gathered.append(block.samples)
-            return len(block.samples)
-        if arrival := self.feed.take():
-            self._admit(arrival)
-            return 0
-        return None
+    def _add(self, name: str, earlier: Mapping[str, ChannelRunner]) -> bool:
+        if self.settings.is_fleet:
+            channels, shared = set(self.settings.channels_of(name)), self._shared
+            if taken := channels & {*shared.config.channel_names, *shared.fleet_channels}:
+                self._name_clash = f"the device {name!r} is ignored, as there already is a channel {min(taken)!r}"
+                return False
+            shared.fleet_channels |= channels
+        record = self._saved.get(name, DeviceRecord())
+        device = DeviceRunner(name, record, self.settings, self._source, self._queue, self._shared)
+        self._devices = self._devices | {name: device}
+        device.start(earlier)
+        return True
 
-    def _admit(self, arrival: Arrival) -> None:
-        block, now = arrival.block, arrival.moment
-        frames, signal = len(block.samples), Signal(float(block.rate_hz), block.unit, 1.0)
-        self._owed = block.lost
-        if self._streams:
-            self._owed = self._silence.arrived(now, frames, block.rate_hz, lost=block.lost, reopened=arrival.reopened)
-        told = self._clock.moment_told(block.time, now)
-        endless = self.feed.source.endless
-        began = told if told is not None else now - frames / block.rate_hz if endless else now
-        first = self._position + self._owed
-        if self._signal is None or not self._signal.matches(signal):
-            self._retune(signal)
-            self._clock.pin(self._position, began - self._owed / block.rate_hz, block.rate_hz, now)
-        elif block.snapshot and frames:
-            self._clock.pin(first, began, block.rate_hz, now)
-        elif self._streams:
-            self._clock.observe(first, began, now, after_gap=self._silence.resumed)
-        self._position = first + frames
-        self._waiting = block if frames else None
+    def _end(self, device: DeviceRunner) -> None:
+        device.finish()
+        self._shared.fleet_channels -= {runner.name for runner in device.runners}
 
-    def _retune(self, signal: Signal) -> None:
-        self._push_gathered()
-        log.info("%s: %g Hz, %s", self._label, signal.rate_hz, f"in {signal.unit}" if signal.unit else "unit unknown")
-        self._signal = signal
-        for runner in self.runners:
-            runner.close_absence()
-            runner.tune_to(Signal(signal.rate_hz, signal.unit, runner.gain))
+    def _warnings(self) -> dict[tuple[str, str], str]:
+        """By place and subject."""
+        found = {(self._label, subject): text for subject, text in self._source.warnings().items()}
+        if self._name_clash:
+            found[self._label, "names"] = self._name_clash
+        return found | {(each.label, "rate"): text for each in self._devices.values() if (text := each.rate_warning)}
 
-    def _push_gathered(self) -> None:
-        """Many small blocks cost less as one, and the channels' output is the same."""
-        if self._gathered:
-            columns, self._gathered = np.concatenate(self._gathered).T, []
-            for runner, samples in zip(self.runners, columns, strict=True):
-                runner.push(np.ascontiguousarray(samples))
+    def _log_warnings(self) -> None:
+        for (place, subject), warning in self._warnings().items():
+            if time.monotonic() >= self._warn_at.get(place + subject, 0.0):
+                self._warn_at[place + subject] = time.monotonic() + WARN_EVERY_S
+                log.warning("%s: %s", place, warning)
 
-    def _idle(self) -> None:
-        if self._signal is None or not self._streams:
-            absent = self._never_delivered
-            for runner in self.runners:
-                runner.show_absent(absent or self.feed.error is not None)
-                if absent:
-                    runner.open_absence(time.monotonic() - self._started_at)
-        if self.feed.ended:
-            self.finish()
-        elif self._streams and not self.feed.stopping:
-            was_silent = self._silence.skipped > 0
-            self._owed = self._silence.overdue(time.monotonic())
-            self._position += self._owed
-            if self._owed and not was_silent and not self.feed.error:
-                log.warning("%s has fallen silent", self._label)
+    def _save(self) -> None:
+        records = {name: device.record for name, device in self._devices.items()}
+        if records == self._saved or not (self._source.networked or self._source.snapshots):
+            return
+        if time.monotonic() >= self._save_at or _outline(records) != _outline(self._saved):
+            self._saved, self._save_at = records, time.monotonic() + SAVE_EVERY_S
+            with self._shared.problems.contained(f"the list of devices of the {self._label}"):
+                self._file.save(records)
+
+
+def _outline(records: dict[str, DeviceRecord]) -> dict[str, tuple[bool, bool]]:
+    return {name: (bool(record.rates_hz), bool(record.period_s)) for name, record in records.items()}

@@ -54,7 +54,13 @@ class Service:
         self._notifier, self._problems = Notifier(), Problems()
         self._extras = Extras(self._state_dir, self.health, self._problems)
         self._shared = SharedServices(
-            config, Memory(self._state_dir), self._problems, self._publish, lambda: self._sender.flush(), self._extras
+            config,
+            self._state_dir,
+            Memory(self._state_dir),
+            self._problems,
+            self._publish,
+            lambda: self._sender.flush(),
+            self._extras,
         )
         self._pipelines: list[Pipeline] = []
         self._started_at = self._turned_at = time.monotonic()
@@ -87,7 +93,7 @@ class Service:
                 self._close(self._pipelines)
                 self._finish_extras()
             self._deliver()
-        return int(any(not each.feed.source.endless and each.feed.error for each in self._pipelines))
+        return int(any(pipeline.failed for pipeline in self._pipelines))
 
     def stop(self) -> None:
         """Safe from any thread and from a signal handler, as is `reload`."""
@@ -109,7 +115,11 @@ class Service:
             outbox=outbox,
             sources=[pipeline.health() for pipeline in self._pipelines],
             channels={name: runner.health() for name, runner in self._runners().items()},
-            problems=[*self._problems.current(), *self._shared.memory.problems()],
+            problems=[
+                *self._problems.current(),
+                *self._shared.memory.problems(),
+                *(warning for pipeline in self._pipelines for warning in pipeline.warnings()),
+            ],
         )
 
     def _runners(self) -> dict[str, ChannelRunner]:
@@ -139,10 +149,10 @@ class Service:
     def _close(self, pipelines: list[Pipeline]) -> None:
         """Judge what has already arrived, then end the channels."""
         for pipeline in pipelines:
-            pipeline.feed.stop()
+            pipeline.stop()
         deadline = time.monotonic() + CLOSE_SOURCES_S
         for pipeline in pipelines:
-            pipeline.feed.join(deadline - time.monotonic())
+            pipeline.join(deadline - time.monotonic())
         for pipeline in pipelines:
             while pipeline.turn():
                 self._note_progress()
@@ -217,7 +227,7 @@ class Service:
         ]
 
     def _switch(self, config: Config, pipelines: list[Pipeline]) -> None:
-        old = self._shared.config
+        old, names = self._shared.config, set(self._runners())
         self._problems.clear()
         self._close([each for each in self._pipelines if each not in pipelines])
         if (settings := channel_settings(config)) != self._channel_settings:
@@ -226,20 +236,23 @@ class Service:
                 runner.finish()
         self._shared.config = config
         self._sender.reconfigure(config)
-        for name in set(old.channel_names) - set(config.channel_names):
-            self._sender.retire(name)
         self._finish_extras()
         self._extras.reconfigure(old, config)
         for section, start in self._extras.starters(config).items():
             with self._problems.contained(section):
                 start()
+        earlier = self._runners()
+        for pipeline in self._pipelines:
+            pipeline.yield_names()
         for pipeline in pipelines:
             if pipeline in self._pipelines:
                 for runner in pipeline.runners:
                     self._extras.follow(runner.state)
             else:
-                pipeline.start(self._runners())
+                pipeline.start(earlier)
         self._pipelines = pipelines
+        for name in names - set(self._runners()):
+            self._sender.retire(name)
 
 
 def _one_line(health: Health) -> str:

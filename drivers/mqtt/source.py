@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from msgspec import field
 
+from drivers.block_queue import BlockQueue
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, PASSWORD_CREDENTIAL, BrokerSettings, check_topic_filter
 from drivers.broker.subscription import Subscription
-from drivers.mqtt.backlog import Backlog
 from drivers.mqtt.drops import DropLog, Dropped
 from drivers.mqtt.payload import BINARY_TYPES, JsonPaths, Payload, RecordLayout, decode_binary, decode_json
 from drivers.mqtt.sequence import SequenceFollower
@@ -67,7 +67,7 @@ class MqttSource(Source):
         self._gains = settings.gains()
         self._drops = DropLog(settings.topic, self.counters)
         self._sequence = SequenceFollower(self._drops.note)
-        self._backlog = Backlog()
+        self._backlog = BlockQueue(live=True)
         self._rate_hz: float | None = None  # of the last usable message
         self._problem: str | None = None
         self._open: Subscription | None = None
@@ -84,8 +84,9 @@ class MqttSource(Source):
         subscription.open()
         try:
             while not stop.is_set():
-                if block := self._backlog.get(_POLL_S):
-                    yield block
+                self._backlog.wait(_POLL_S)
+                if arrival := self._backlog.take(""):
+                    yield arrival.block
                 elif problem := self._problem:
                     raise SourceError(problem)
         finally:

@@ -1,16 +1,17 @@
 import pytest
 
 from agent.channel import Channel
-from agent.service import feed, pipeline, silence
+from agent.service import device_runner, source_thread
+from agent.service.timing import silence
 
 
 @pytest.fixture
 def quick_and_patient(monkeypatch):
     """Turn quickly, and take no pause of a loaded machine for a gap."""
     monkeypatch.setattr("agent.service.service.TURN_S", 0.01)
-    monkeypatch.setattr(feed, "FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr(source_thread, "FIRST_RETRY_S", 0.01)
     monkeypatch.setattr(silence, "GRACE_S", 600)
-    monkeypatch.setattr(pipeline, "FIRST_BLOCK_S", 600)
+    monkeypatch.setattr(device_runner, "FIRST_BLOCK_S", 600)
 
 
 @pytest.fixture

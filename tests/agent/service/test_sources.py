@@ -4,7 +4,9 @@ import pytest
 
 from agent.channel import Channel
 from agent.config.upstream import UpstreamSettings
-from agent.service import channel_runner, feed, pipeline, silence
+from agent.service import channel_runner, device_runner, source_thread
+from agent.service.timing import silence
+from drivers import block_queue
 from drivers.mqtt.source import MqttSettings
 from drivers.source import ChannelSettings, SourceError
 from tests.rigs.service import RATE, Hand, InProcess, by_hand, spans, statuses
@@ -31,7 +33,7 @@ def test_a_silent_source_is_a_live_gap_of_the_size_reported_later_and_holds_up_n
 
 
 def test_a_failed_source_is_reopened_and_the_time_between_is_a_gap(tmp_path, monkeypatch):
-    monkeypatch.setattr(feed, "FIRST_RETRY_S", 0.1)
+    monkeypatch.setattr(source_thread, "FIRST_RETRY_S", 0.3)
     hand = Hand()
     with InProcess(tmp_path, by_hand(hand, "a")) as agent:
         hand.give(5)
@@ -60,7 +62,7 @@ def test_a_source_that_fails_at_its_start_is_bad_until_it_delivers(tmp_path, res
 
 
 def test_a_stream_that_does_not_begin_is_a_gap_that_shifts_no_position(tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline, "FIRST_BLOCK_S", 0.1)
+    monkeypatch.setattr(device_runner, "FIRST_BLOCK_S", 0.1)
     late, never, captures = Hand(), Hand(), Hand(snapshots=True)
     with InProcess(tmp_path, by_hand(late, "a"), by_hand(never, "b"), by_hand(captures, "c")) as agent:
         agent.wait_for("a/anomaly", state="open", kind="gap")
@@ -89,8 +91,8 @@ def test_a_stop_closes_a_fault_but_does_not_call_the_channel_good(tmp_path):
 
 @pytest.mark.parametrize("live", [True, False])
 def test_behind_a_stalled_engine_a_live_source_sheds_a_gap_and_a_recording_waits(tmp_path, monkeypatch, live):
-    for name, value in {"LIVE_BYTES": 40_000, "RECORDING_BYTES": 40_000, "LIVE_WAIT_S": 0}.items():
-        monkeypatch.setattr(feed, name, value)
+    monkeypatch.setattr(block_queue, "MOST_BYTES", 100_000)
+    monkeypatch.setattr(block_queue, "RECORDING_BYTES", 40_000)
     stalled, go_on, push = threading.Event(), threading.Event(), Channel.push
     monkeypatch.setattr(Channel, "push", lambda *args: (stalled.set(), go_on.wait(), push(*args))[-1])
     hand = Hand(endless=live)
@@ -99,11 +101,13 @@ def test_behind_a_stalled_engine_a_live_source_sheds_a_gap_and_a_recording_waits
         stalled.wait()
         for _ in range(19):
             hand.give(1)
-        wait_until(lambda: agent.service.health().sources[0].counters == {"shed_frames": 14 * RATE} or not live)
+        wait_until(
+            lambda: agent.service.health().sources[0].counters == {"shed": 2, "shed_frames": 12 * RATE} or not live
+        )
         wait_until(lambda: hand.given.qsize() == (0 if live else 13))
         go_on.set()
         agent.wait_for_samples("a", 20 * RATE)
-    assert agent.gaps("a") == ([(6 * RATE, 20 * RATE)] if live else [])
+    assert agent.gaps("a") == ([(RATE, 13 * RATE)] if live else [])
 
 
 def test_after_a_change_of_rate_the_channel_learns_anew_and_positions_run_on(tmp_path, restored):
@@ -150,7 +154,7 @@ def test_learning_survives_a_restart_unless_the_scale_changed(tmp_path, restored
 
 
 def test_a_source_is_well_again_once_its_broker_is_back_even_if_nothing_is_sent(tmp_path, broker, monkeypatch):
-    monkeypatch.setattr(feed, "SETTLED_S", 600)
+    monkeypatch.setattr(source_thread, "SETTLED_S", 600)
     source = MqttSettings(topic="raw", rate=RATE, snapshots=True, channels=["a"])
     with InProcess(tmp_path, source, mqtt=UpstreamSettings(**broker.settings)) as agent:
         broker.stop()

@@ -13,8 +13,6 @@ import yaml
 
 from agent.config.loader import load_config
 from agent.errors import UsageError
-from drivers.mqtt.backlog import Backlog
-from drivers.source import Block
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.reader import Reader, build, ramp, subscribing
 from tests.rigs.waiting import wait_until
@@ -149,19 +147,6 @@ def test_a_minute_in_one_burst_waits_for_a_busy_agent(qos):
             receipt.wait_for_publish()
             reader.flowing.set()
             assert np.array_equal(reader.take(len(sent)), sent)
-
-
-def test_what_does_not_fit_the_backlog_becomes_a_gap_in_its_place():
-    backlog, shed = Backlog(most_bytes=100_000), 0
-    for start in range(0, 200_000, 1000):
-        shed += backlog.put(Block(np.arange(start + 10, start + 1000, dtype="f4")[:, None], 1000, "g", lost=10))
-    blocks = list(iter(lambda: backlog.get(0), None))
-    position = 0
-    for block in blocks:
-        assert block.samples[0, 0] == position + block.lost
-        position += block.lost + len(block.samples)
-    assert position == 200_000 and shed == (200 - len(blocks)) * 990
-    assert 50_000 - 5000 < sum(block.samples.nbytes for block in blocks) <= 100_000
 
 
 def test_messages_missed_while_the_broker_was_away_are_a_gap(broker):

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from agent.service.silence import Silence
+from agent.service.timing.silence import SnapshotSilence, StreamSilence
 
 RATE = 1000
 
 
 def written_off(arrivals, until=0.0):
     """Frames counted as lost, live and on arrival, for (time, frames, lost) with a look every 0.1 s."""
-    silence, live, later, now = Silence(), 0, 0, 0.0
+    silence, live, later, now = StreamSilence(), 0, 0, 0.0
     for moment, frames, lost in [*arrivals, (until, None, None)]:
         while now < moment:
             live += silence.overdue(now)
@@ -56,13 +56,31 @@ def test_nor_is_one_that_is_reported_after_a_stale_block():
 
 
 def test_a_reconnect_between_two_long_blocks_is_no_gap():
-    silence = Silence()
+    silence = StreamSilence()
     silence.arrived(0, 10 * RATE, RATE, lost=0, reopened=False)
     assert silence.arrived(10.3, 10 * RATE, RATE, lost=0, reopened=True) == 0
 
 
 def test_a_pause_of_the_agent_itself_is_no_gap():
-    silence = Silence()
+    silence = StreamSilence()
     silence.arrived(0, 100, RATE, lost=0, reopened=False)
     assert silence.overdue(5.0) == 0
     assert silence.arrived(5.1, 100, RATE, lost=0, reopened=False) == 0
+
+
+@pytest.mark.parametrize(
+    ("pauses", "limit_s"),
+    [
+        pytest.param([600] * 5, 2400, id="steady"),
+        pytest.param([600], np.inf, id="one pause is no period"),
+        pytest.param([600] * 5 + [86_400, 600], 2400, id="after an outage"),
+        pytest.param([10, 10, 3600] * 4, 14_400, id="in groups"),
+        pytest.param([600] * 3 + [0.01] * 30, 2400, id="a backlog"),
+        pytest.param([0.01] * 30, np.inf, id="one burst"),
+    ],
+)
+def test_a_snapshot_may_be_three_of_its_usual_periods_late(pauses, limit_s):
+    silence = SnapshotSilence(0)
+    for moment in np.cumsum([7, *pauses]):
+        silence.arrived(moment, length_s=1)
+    assert silence.limit_s == pytest.approx(limit_s)

@@ -1,0 +1,207 @@
+"""Takes one device's blocks from the queue to its channels, with the gaps in their places."""
+
+import logging
+import math
+import time
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from agent.service.channel_runner import ChannelRunner, SharedServices
+from agent.service.devices_file import DeviceRecord
+from agent.service.memory import MOST_FORMATS, SignalFormat
+from agent.service.timing.silence import SnapshotSilence
+from agent.service.timing.timeline import Timeline, is_near
+from drivers.block_queue import Arrival, BlockQueue
+from drivers.source import Block, Samples, Source, SourceSettings
+
+log = logging.getLogger(__name__)
+
+TURN_VALUES = 1 << 17  # a device's share of one turn, so that a busy one does not hold up the others
+MISSED_FRAMES = 1 << 20
+FIRST_BLOCK_S = 5.0
+NEW_PERIOD = 0.25  # a smaller change of the snapshots' period is not worth a write
+NEVER_BEGAN = "No sample has arrived since the source was started. Check the sensor's link and power, and its settings."
+NO_SNAPSHOT = "No snapshot has arrived for {:.0f} s. Check the sensor's battery and link."
+
+
+class DeviceRunner:
+    """A device is one sensor of a fleet, or all of any other source. Its channels share one sample clock."""
+
+    def __init__(
+        self,
+        name: str,
+        record: DeviceRecord,
+        settings: SourceSettings,
+        source: Source,
+        queue: BlockQueue,
+        shared: SharedServices,
+    ) -> None:
+        self.record, self._name, self._source, self._queue = record, name, source, queue
+        names = settings.channels_of(name)
+        self.label = f"{settings.__struct_config__.tag} source of {', '.join(names)}"
+        self._timeline = Timeline(source)
+        self.runners = [
+            ChannelRunner(channel, gain, shared, self._timeline.clock.time_of)
+            for channel, gain in zip(names, settings.gains().tolist(), strict=True)
+        ]
+        self._started_at = time.monotonic()
+        self._snapshots = SnapshotSilence(self._started_at, record.period_s)
+        self._signal: SignalFormat | None = None
+        self._rate_hz = 0.0  # the corrected one that the channels have been given
+        self._owed = 0  # lost frames that the channels have not been told of yet
+        self._snapshot: Samples | None = None  # comes after those, or else `_unread` does
+        self._unread: Samples | None = None
+        self._gathered: list[Samples] = []
+        self._turn_frames = max(1, TURN_VALUES // len(names))
+        self.too_late = 0  # frames that came after they had been reported as a gap
+
+    @property
+    def silent(self) -> bool:
+        return self._timeline.silent or self._absence() is not None
+
+    @property
+    def rate_warning(self) -> str | None:
+        if (rate_hz := self._timeline.wrong_rate_hz) is None:
+            return None
+        stated_hz = self._timeline.stated_hz
+        return (
+            f"samples come at {rate_hz:.0f} Hz, {abs(rate_hz / stated_hz - 1):.0%} off the stated rate of "
+            f"{stated_hz:.0f} Hz, so frequencies and velocity may be wrong by as much; check `rate` and the sender"
+        )
+
+    def start(self, earlier: Mapping[str, ChannelRunner]) -> None:
+        """`earlier` holds the channels from before a reload."""
+        for runner in self.runners:
+            if runner.name in earlier:
+                runner.succeed(earlier[runner.name])
+            runner.announce()
+
+    def turn(self, *, failed: bool, stopping: bool) -> bool:
+        """Do a bounded amount of work. True if there may be more."""
+        self._timeline.clock.set_wall(time.time(), time.monotonic())
+        budget = self._turn_frames
+        while budget > 0 and (done := self._step(budget, hurry=stopping)) is not None:
+            budget -= max(1, done)
+        self._push_gathered()
+        if budget > 0 and not self._queue.first(self._name):
+            self._idle(failed=failed, stopping=stopping)
+        return budget <= 0 or self._owed > 0
+
+    def finish(self) -> None:
+        for runner in self.runners:
+            runner.close_absence()
+            runner.finish()
+
+    def _step(self, budget: int, *, hurry: bool) -> int | None:
+        """Returns the frames dealt with, or None when nothing can be done now."""
+        if self._owed:
+            return self._push_gap(budget)
+        if (samples := self._snapshot) is not None:
+            self._snapshot = None
+            for runner, column in zip(self.runners, samples.T, strict=True):
+                runner.push_snapshot(np.ascontiguousarray(column))
+            return len(samples)
+        if (samples := self._unread) is not None:
+            self._unread = samples[budget:] if len(samples) > budget else None
+            self._gathered.append(samples[:budget])
+            return len(self._gathered[-1])
+        first, waiting = self._queue.first(self._name), partial(self._queue.waiting, self._name)
+        if not first or self._timeline.holds(first, waiting, time.monotonic(), hurry=hurry or self._queue.crowded):
+            return None
+        if arrival := self._queue.take(self._name):
+            self._admit(arrival)
+        return 0
+
+    def _admit(self, arrival: Arrival) -> None:
+        block = arrival.block
+        if self._signal is None or not self._fits(block, self._signal):
+            self._retune(block)
+        self._owed, too_late = self._timeline.place(arrival)
+        self.too_late += too_late
+        if self._timeline.rate_hz != self._rate_hz:
+            self._push_gathered()
+            self._rate_hz = self._timeline.rate_hz
+            for runner in self.runners:
+                runner.correct_rate(self._rate_hz)
+        if len(block.samples) == too_late:
+            return
+        if block.snapshot:
+            self._note_snapshot(arrival)
+            self._snapshot = block.samples
+        else:
+            self._unread = block.samples[too_late:]
+
+    def _fits(self, block: Block, signal: SignalFormat) -> bool:
+        if block.rate_hz == signal.rate_hz or (self._source.networked and is_near(block.rate_hz, signal.rate_hz)):
+            return block.unit == signal.unit
+        return signal.matches(SignalFormat(block.rate_hz, block.unit, signal.gain))
+
+    def _retune(self, block: Block) -> None:
+        self._push_gathered()
+        nominal_hz = float(block.rate_hz)
+        if self._source.networked:  # a sender that measures its rate may state another one after each restart
+            known = self.record.rates_hz
+            nominal_hz = next((rate_hz for rate_hz in known if is_near(block.rate_hz, rate_hz)), nominal_hz)
+            if nominal_hz not in known:
+                self.record = DeviceRecord((*known, nominal_hz)[-MOST_FORMATS:], self.record.period_s)
+        log.info("%s: %g Hz, %s", self.label, block.rate_hz, f"in {block.unit}" if block.unit else "unit unknown")
+        self._signal, self._rate_hz = SignalFormat(nominal_hz, block.unit, 1.0), nominal_hz
+        for runner in self.runners:
+            runner.close_absence()
+            runner.tune_to(SignalFormat(nominal_hz, block.unit, runner.gain))
+        self._timeline.begin(block.rate_hz)
+
+    def _note_snapshot(self, arrival: Arrival) -> None:
+        block, frames = arrival.block, len(arrival.block.samples)
+        self._snapshots.arrived(arrival.moment, frames / block.rate_hz, missed=block.lost / frames)
+        period_s = self._snapshots.period_s
+        if period_s and not math.isclose(period_s, self.record.period_s or 0, rel_tol=NEW_PERIOD):
+            self.record = DeviceRecord(self.record.rates_hz, period_s)
+        for runner in self.runners:
+            runner.close_absence()
+
+    def _push_gap(self, budget: int) -> int:
+        self._push_gathered()
+        count = min(self._owed, MISSED_FRAMES if self._source.snapshots else budget)
+        self._owed -= count
+        for runner in self.runners:
+            if self._source.snapshots:  # missed captures must not run into the next one's summary
+                runner.push_snapshot(np.full(count, np.nan, np.float32))
+            else:
+                runner.skip(count)
+        return count
+
+    def _push_gathered(self) -> None:
+        """Many small blocks cost less as one, and the channels' output is the same."""
+        if gathered := self._gathered:
+            samples, self._gathered = np.concatenate(gathered) if len(gathered) > 1 else gathered[0], []
+            for runner, column in zip(self.runners, samples.T, strict=True):
+                runner.push(np.ascontiguousarray(column))
+
+    def _absence(self) -> tuple[float, str] | None:
+        """For how long, and in what words, where a silence cannot be counted in samples."""
+        source, now = self._source, time.monotonic()
+        if source.endless and source.snapshots:
+            waited_s = now - self._snapshots.since
+            if waited_s > (source.max_silence_s or self._snapshots.limit_s):
+                return waited_s, NO_SNAPSHOT.format(waited_s)
+        elif source.endless and self._signal is None and not self._queue.first(self._name):
+            waited_s = now - self._started_at
+            if waited_s > max(FIRST_BLOCK_S, source.max_silence_s or 0):
+                return waited_s, NEVER_BEGAN
+        return None
+
+    def _idle(self, *, failed: bool, stopping: bool) -> None:
+        if self._signal is None or self._source.snapshots or not self._source.endless:
+            absence = self._absence()
+            for runner in self.runners:
+                runner.show_absent(failed or absence is not None)
+                if absence:
+                    runner.open_absence(*absence)
+        elif not stopping:
+            was_silent = self._timeline.silent
+            self._owed = self._timeline.overdue(time.monotonic(), failed=failed)
+            if self._owed and not was_silent and not failed:
+                log.warning("%s has fallen silent", self.label)
