@@ -19,7 +19,7 @@ from tests.rigs.waiting import free_port
 from tests.rigs.web import get
 
 WARM_UP_S, MEASURED_S = 20, 30
-REFRESH = ["/data/overview", f"/data/channel?channel={CHANNELS[0]}"]
+REFRESH = ["/data/overview", *(f"/data/{plot}?channel={CHANNELS[0]}" for plot in ("channel", "spectra", "trend"))]
 REPLAY = f"/data/replay?channel={CHANNELS[0]}&sensitivity=2"
 # Name, clients, what each asks for in turn, and the pause after a turn.
 LOADS = [

@@ -17,10 +17,17 @@ def is_loopback(host: str) -> bool:
 
 
 class WebSettings(Settings, frozen=True):
-    host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
-    port: Port = 8750
-    token_file: Path | None = None
-    captures_mb: Annotated[float, Meta(ge=0, le=1000)] = 50.0
+    host: Annotated[
+        str, Meta(min_length=1, description="The address to listen on. Any but loopback needs `token_file`.")
+    ] = "127.0.0.1"
+    port: Annotated[Port, Meta(description="The TCP port. If it is in use, `run` exits 1 and says so.")] = 8750
+    token_file: Annotated[
+        Path | None,
+        Meta(description="A file with one line of at least 16 ASCII characters. Every route then asks for it."),
+    ] = None
+    captures_mb: Annotated[
+        float, Meta(ge=0, le=1000, description="Disk space for the signal around events, in MB. 0 keeps none.")
+    ] = 50.0
 
     def __post_init__(self) -> None:
         if self.token_file is None and not is_loopback(self.host):

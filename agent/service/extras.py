@@ -50,11 +50,7 @@ class Extras:
             self._sparkplug = node
 
         def web() -> None:
-            from agent.web.server import StatusServer
-
-            server = StatusServer(config, self._health, self._state_dir)
-            server.start()
-            self._web = server
+            self._serve(config)
 
         running = {readings: self._readings, patterns: self._patterns, sparkplug: self._sparkplug, web: self._web}
         return {
@@ -73,6 +69,8 @@ class Extras:
         if self._web:
             with self._problems.contained("web"):
                 self._web.on_message(channel, message)
+            with self._problems.contained("web trend"):
+                self._web.trends.check()
 
     def follow(self, message: Message) -> list[Conformity]:
         """See a published message, and return those that follow from it."""
@@ -93,17 +91,30 @@ class Extras:
             return patterns.finish() if patterns else []
         return []
 
+    def prepare(self, new: Config) -> None:
+        """The last step that may refuse a reload: open the page's new address. If it raises, nothing has changed."""
+        if new.web and self._web:
+            self._web.serve_with(new.web)
+        elif new.web:
+            self._serve(new)
+
+    def _serve(self, config: Config) -> None:
+        from agent.web.server import StatusServer
+
+        server = StatusServer(config, self._health, self._state_dir)
+        server.start()
+        self._web = server
+
     def reconfigure(self, old: Config, new: Config) -> None:
         """Stop the parts that cannot go on under the new config."""
         moved = old.mqtt != new.mqtt
         self.stop(
             readings=moved or old.readings != new.readings,
             sparkplug=moved or (old.sparkplug, old.channel_names) != (new.sparkplug, new.channel_names),
-            web=old.web != new.web,
+            web=new.web is None,
         )
         if self._web:
-            with self._problems.contained("web"):
-                self._web.reconfigure(new)
+            self._web.reconfigure(new)
 
     def stop(self, *, readings: bool = True, sparkplug: bool = True, web: bool = True) -> None:
         if readings and self._readings:

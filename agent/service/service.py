@@ -208,6 +208,7 @@ class Service:
             check_reloadable(self._shared.config, config)
             check_offline(config)
             pipelines = self._plan(config)
+            self._extras.prepare(config)
         except FORESEEN as error:
             self._problems.note(REFUSED, error)
             raise UsageError(f"{REFUSED}: {error}") from error

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from agent.storage import open_atomically
 from agent.web.events import Event
 from agent.web.excerpt import Excerpt
 
@@ -27,7 +28,7 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-class _Header(_Versioned):
+class _CaptureHeader(_Versioned):
     event: Event
 
 
@@ -56,6 +57,11 @@ class CaptureStore:
             except (OSError, ValueError) as error:
                 log.warning("%s is left off the status page: %s", path, error)
         return events
+
+    def limit_to(self, max_bytes: float) -> None:
+        """What is over a lower limit goes with the next capture."""
+        self._allowance = max(self._allowance + max_bytes - self._max_bytes, 0)
+        self._max_bytes = max_bytes
 
     def start(self) -> None:
         self._writer.start()
@@ -92,20 +98,21 @@ class CaptureStore:
                 self._failing = True
 
     def _write(self, event: Event, excerpt: Excerpt) -> None:
-        header, body = msgspec.json.encode(_Header(VERSION, event)) + b"\n", msgspec.msgpack.encode(excerpt)
+        header, body = msgspec.json.encode(_CaptureHeader(VERSION, event)) + b"\n", msgspec.msgpack.encode(excerpt)
         size = len(header) + len(body)
         if not self._allow(size):
             return
-        while len(self._sizes) >= MOST_CAPTURES or sum(self._sizes.values()) + size > self._max_bytes:
+        while self._sizes and self._is_full(size):
             oldest = next(iter(self._sizes))
             del self._sizes[oldest]
             self._path(oldest).unlink(missing_ok=True)
         self._folder.mkdir(parents=True, exist_ok=True)
-        partial = self._folder / "partial"
-        with partial.open("wb") as file:
+        with open_atomically(self._path(event.id)) as file:
             file.writelines((header, body))
-        partial.replace(self._path(event.id))
         self._sizes[event.id] = size
+
+    def _is_full(self, size: int) -> bool:
+        return len(self._sizes) >= MOST_CAPTURES or sum(self._sizes.values()) + size > self._max_bytes
 
     def _allow(self, size: int) -> bool:
         now = time.monotonic()
@@ -121,4 +128,4 @@ def _read_header(line: bytes) -> Event:
     version = msgspec.json.decode(line, type=_Versioned).version
     if version != VERSION:
         raise ValueError(f"it is a capture of version {version}, and this vibgate reads version {VERSION}")
-    return msgspec.json.decode(line, type=_Header).event
+    return msgspec.json.decode(line, type=_CaptureHeader).event

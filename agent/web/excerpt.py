@@ -1,15 +1,13 @@
 """A few seconds of a channel with their verdicts, packed to be kept in memory or on disk."""
 
-import struct
-
 import msgspec
 import numpy as np
 
 from agent.detection.judged import Judged
+from agent.float_wav import wav_header
 from agent.web.events import Event
 
 SAMPLE = np.dtype("<f4")
-WAVE_FORMAT_FLOAT = 3
 
 
 class Piece(msgspec.Struct, frozen=True):
@@ -54,8 +52,4 @@ class Excerpt(msgspec.Struct, frozen=True):
 
     def wav(self) -> list[bytes]:
         """The parts of a file with the samples as they came: 32-bit float, NaN where lost."""
-        rate, frames, width = round(self.rate_hz), self.end - self.start, SAMPLE.itemsize
-        head = b"WAVE" + struct.pack("<4sIHHIIHHH", b"fmt ", 18, WAVE_FORMAT_FLOAT, 1, rate, rate * width, width, 32, 0)
-        head += struct.pack("<4sII4sI", b"fact", 4, frames, b"data", frames * width)
-        riff = struct.pack("<4sI", b"RIFF", len(head) + frames * width)
-        return [riff + head, *(piece.samples for piece in self.pieces)]
+        return [wav_header(1, self.end - self.start, round(self.rate_hz)), *(piece.samples for piece in self.pieces)]

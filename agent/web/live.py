@@ -3,52 +3,47 @@
 import itertools
 import threading
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable
 from pathlib import Path
 
 from agent.channel import Channel
+from agent.condition.analysis import Analysis
 from agent.config.root import Config
 from agent.detection.judged import Judged
 from agent.messages.base import Message
-from agent.messages.condition import Summary
+from agent.messages.condition import Degradation, Summary
 from agent.messages.conformity import Conformity
+from agent.messages.health import Health
 from agent.web.captures import CaptureStore
 from agent.web.events import Event, Reported, describe_conformity
 from agent.web.excerpt import SAMPLE, Excerpt
-from agent.web.recorder import Recorder
-from agent.web.trend import Trend
+from agent.web.recorder import ExcerptRecorder
+from agent.web.trend.points import trend_point
+from agent.web.trend.store import TrendStore
 
 BUFFER_BYTES = 6 << 20  # shared by all channels, unless that leaves less than an excerpt
 LONGEST_BUFFER_S = 30
 MOST_EVENTS = 200
-SUMMARIES_PER_POINT = 8  # a day of trend at the default interval
-CLOCK_STEP_S = 365 * 86_400
 
 
 class LiveChannel:
-    def __init__(self, recorder: Recorder) -> None:
+    def __init__(self, recorder: ExcerptRecorder) -> None:
         self.recorder = recorder
-        self.trend = Trend(SUMMARIES_PER_POINT)
         self.summary: Summary | None = None
-        self.summary_s = 0.0
+        self.analysed: tuple[float, Analysis] | None = None  # the last summary that had spectra, and its time
         self.judged_s: float | None = None
         self.event_counts: Counter[str] = Counter()
-
-    def add_summary(self, summary: Summary) -> None:
-        time_s = self.recorder.channel.time_of(summary.sample)
-        if not 0 <= time_s - self.summary_s < CLOCK_STEP_S:  # the clock was set, and the old points are off its axis
-            self.trend.clear()
-        self.trend.add(time_s, summary)
-        self.summary, self.summary_s = summary, time_s
 
 
 class Live:
     """An Observer that only copies and counts. All plotting happens later, on the thread that asks for it."""
 
-    def __init__(self, config: Config, state_dir: Path, captures_mb: float) -> None:
-        self.config = config
+    def __init__(self, config: Config, health: Callable[[], Health], state_dir: Path, captures_mb: float) -> None:
+        self.config, self.health = config, health
         self.captures = CaptureStore(state_dir / "captures", captures_mb * 1e6)
+        self.trends = TrendStore(state_dir / "trend")
         self.channels: dict[str, LiveChannel] = {}
+        self._channels_changed = False
         self._events = {event.id: event for event in self.captures.load()[-MOST_EVENTS:]}
         self._events_lock = threading.Lock()
         self._ids = itertools.count(self.captures.next_id)
@@ -60,19 +55,26 @@ class Live:
 
     def on_message(self, channel: Channel, message: Message) -> None:
         live = self._of(channel)
-        if isinstance(message, Summary):
-            live.add_summary(message)
+        if analysis := channel.analysis:
+            time_s, state = channel.time_of(message.sample), channel.state
+            self.trends.add(channel.name, trend_point(time_s, analysis, state.stage, stopped=state.status == "stopped"))
+            live.summary = analysis.summary
+            live.analysed = (time_s, analysis) if analysis.acceleration else live.analysed
         elif isinstance(message, Reported):
             event = live.recorder.note(message)
             live.event_counts[event.kind] += self._list(event)
+        if isinstance(message, Degradation):
+            self.trends.save_soon()  # what led up to an alarm must outlast a power cut
 
     def on_conformity(self, message: Conformity) -> None:
         self._list(describe_conformity(next(self._ids), message))
 
-    def flush(self, but_for: Collection[str] = ()) -> None:
-        for name, live in list(self.channels.items()):
-            if name not in but_for:
-                live.recorder.flush()
+    def reconfigure(self, config: Config) -> None:
+        self.config, self._channels_changed = config, True
+
+    def flush(self) -> None:
+        for live in self.channels.values():
+            live.recorder.flush()
 
     def events(self) -> list[Event]:
         """Newest first."""
@@ -105,10 +107,20 @@ class Live:
     def _of(self, channel: Channel) -> LiveChannel:
         live = self.channels.get(channel.name)
         if live is None or live.recorder.channel is not channel:  # a new engine counts its samples anew
-            share = BUFFER_BYTES / SAMPLE.itemsize / max(len(self.config.channel_names), 1)
-            recorder = Recorder(channel, min(share / channel.rate_hz, LONGEST_BUFFER_S), self._ids, self.captures.offer)
+            recorder = ExcerptRecorder(channel, self._ids, self.captures.offer)
             if live:
                 live.recorder.flush()
             live = self.channels.setdefault(channel.name, LiveChannel(recorder))
-            live.recorder = recorder
+            live.recorder, self._channels_changed = recorder, True
+        if self._channels_changed:
+            self._share_out({channel.name, *self.health().channels})
         return live
+
+    def _share_out(self, names: set[str]) -> None:
+        """Drop the channels that are gone, and share the buffer among these. The config need not name them all."""
+        for gone in self.channels.keys() - names:
+            self.channels.pop(gone).recorder.flush()
+        samples = BUFFER_BYTES / SAMPLE.itemsize / len(names)
+        for live in self.channels.values():
+            live.recorder.hold(min(samples / live.recorder.channel.rate_hz, LONGEST_BUFFER_S))
+        self._channels_changed = False

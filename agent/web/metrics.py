@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import get_args
 
+from agent.messages.condition import Defect, Zone
 from agent.messages.detection import Status
 from agent.messages.health import Health
 from agent.web.live import LiveChannel
@@ -18,7 +19,11 @@ HELP = {
     "source_up": "0 while the source reports an error.",
     "source_dropped_total": "Input that a source dropped, by cause.",
     "channel_status": "1 for the status that the channel has.",
-    "channel_stage": "The degradation stage.",
+    "channel_stage": "The highest degradation stage since the last reset.",
+    "channel_stage_now": "The degradation stage that recent summaries show.",
+    "channel_armed": "1 while the degradation alarm has a healthy reference to judge by.",
+    "channel_zone": "1 for the zone of the recent summaries.",
+    "channel_defect": "1 for the bearing defect that the recent summaries name.",
     "channel_samples_total": "Samples taken in, lost ones too.",
     "channel_events_total": "Anomalies by kind, changes and degradation alarms.",
     "channel_quality_ratio": "The share of the last summary's samples that was kept.",
@@ -58,12 +63,21 @@ def _samples(health: Health, channels: Mapping[str, LiveChannel]) -> Iterator[Sa
             yield "source_dropped_total", {**labels, "cause": cause}, count
     for name, channel in health.channels.items():
         labels = {"channel": name}
-        for status in get_args(Status):
-            yield "channel_status", {**labels, "status": status}, int(status == channel.status)
+        yield from _one_of(get_args(Status), "status", channel.status, labels)
         yield "channel_stage", labels, channel.stage
+        yield "channel_stage_now", labels, channel.stage_now
+        yield "channel_armed", labels, int(channel.armed)
+        if channel.zone:
+            yield from _one_of(get_args(Zone), "zone", channel.zone, labels)
+        yield from _one_of(get_args(Defect), "defect", channel.defect, labels)
         yield "channel_samples_total", labels, channel.samples
         if name in channels:
             yield from _seen(labels, channels[name])
+
+
+def _one_of(choices: tuple[str, ...], label: str, value: str | None, labels: dict[str, str]) -> Iterator[Sample]:
+    for choice in choices:
+        yield f"channel_{label}", {**labels, label: choice}, int(choice == value)
 
 
 def _seen(labels: dict[str, str], live: LiveChannel) -> Iterator[Sample]:

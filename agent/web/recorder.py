@@ -17,14 +17,12 @@ BEFORE_SAMPLES, FEWEST_SAMPLES = 1000, 6000  # the same for slow sensors, which 
 MOST_PIECES, MOST_EVENTS = 600, 200
 
 
-class Recorder:
+class ExcerptRecorder:
     """Fed on the channel's thread, where it only copies; read on any."""
 
-    def __init__(
-        self, channel: Channel, seconds: float, ids: Iterator[int], on_excerpt: Callable[[Event, Excerpt], None]
-    ) -> None:
+    def __init__(self, channel: Channel, ids: Iterator[int], on_excerpt: Callable[[Event, Excerpt], None]) -> None:
         self.channel = channel
-        self._capacity = max(max(seconds, SHORTEST_S) * channel.rate_hz, FEWEST_SAMPLES)
+        self.hold(SHORTEST_S)
         self._before = max(BEFORE_S * channel.rate_hz, BEFORE_SAMPLES)
         self._ids, self._on_excerpt = ids, on_excerpt
         self._lock = threading.Lock()
@@ -32,6 +30,10 @@ class Recorder:
         self._events: dict[int, Event] = {}
         self._open_ids: dict[int, int] = {}  # by start
         self._awaited: deque[int] = deque(maxlen=MOST_EVENTS)  # ids of the events whose excerpt is not yet complete
+
+    def hold(self, seconds: float) -> None:
+        """Keep so much of the signal, but never less than an excerpt."""
+        self._capacity = max(max(seconds, SHORTEST_S) * self.channel.rate_hz, FEWEST_SAMPLES)
 
     def add(self, judged: Judged) -> Piece:
         # The verdicts catch up with the input only where it ends or pauses.

@@ -13,15 +13,16 @@ from agent.channel import Channel
 from agent.detection.judged import Judged
 from agent.errors import RunError
 from agent.messages.base import Message
+from agent.storage import write_atomically
 from agent.web.section import Section, SectionBuilder
 
 PLOT_BYTES, CLOSE_UP_BYTES = 3_000_000, 700_000
 MOST_SECTIONS = 1000
-SCRIPTS = ("text.js", "chart.js", "plots.js", "parts.js", "report.js")
+SCRIPTS = ("text", "axes", "chart", "signal", "spectra", "trend", "parts", "trouble", "report")
 
 
 class Report:
-    """An Observer of every channel of a scan. Raises RunError at once if `path` cannot be written."""
+    """An Observer of every channel of a scan. Only `close` touches `path`."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -29,7 +30,6 @@ class Report:
         self._building: dict[Channel, SectionBuilder] = {}
         self._sections: list[Section] = []
         self._unlisted = 0
-        self._write(b"", "ab")
 
     def begin(self, title: str) -> None:
         """The channels that follow are those of another file or folder."""
@@ -44,7 +44,11 @@ class Report:
 
     def close(self) -> None:
         self._finish_sections()
-        self._write(_page({"version": __version__, "sections": self._sections, "unlisted": self._unlisted}), "wb")
+        page = _page({"version": __version__, "sections": self._sections, "unlisted": self._unlisted})
+        try:
+            write_atomically(self._path, page)
+        except OSError as error:
+            raise RunError(f"cannot write the report {self._path}: {error.strerror}") from None
 
     def _builder(self, channel: Channel) -> SectionBuilder:
         if channel not in self._building:
@@ -70,16 +74,10 @@ class Report:
         while sum(len(close_up) for section in plotted for close_up in section.close_ups.values()) > CLOSE_UP_BYTES:
             max(plotted, key=lambda section: len(section.close_ups)).close_ups.popitem()
 
-    def _write(self, content: bytes, mode: str) -> None:
-        try:
-            with self._path.open(mode) as file:
-                file.write(content)
-        except OSError as error:
-            raise RunError(f"cannot write the report {self._path}: {error.strerror}") from None
 
-
-def _interest(section: Section) -> tuple[int, float, int]:
-    return section.stage, section.cut_share, sum(section.event_counts.values())
+def _interest(section: Section) -> tuple[int, bool, bool, float, int]:
+    rough = section.zone in ("C", "D")
+    return section.stage, rough, section.defect is not None, section.cut_share, sum(section.event_counts.values())
 
 
 def _printable(name: str) -> str:
@@ -89,7 +87,7 @@ def _printable(name: str) -> str:
 
 def _page(data: object) -> bytes:
     assets = resources.files("agent.web") / "assets"
-    script = "\n".join((assets / name).read_text("utf-8") for name in SCRIPTS)
+    script = "\n".join((assets / f"{name}.js").read_text("utf-8") for name in SCRIPTS)
     style = (assets / "page.css").read_text("utf-8")
     page = Template((assets / "report.template").read_text("utf-8")).substitute(
         script=script,

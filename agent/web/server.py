@@ -10,7 +10,7 @@ from agent.config.root import Config
 from agent.config.web import WebSettings
 from agent.errors import RunError
 from agent.messages.health import Health
-from agent.web.access import Access, read_token
+from agent.web.access import Access
 from agent.web.budget import CpuBudget
 from agent.web.listener import Listener
 from agent.web.live import Live
@@ -23,43 +23,69 @@ class StatusServer(Live):
     """An Observer of every channel. Building it opens no port, and raises UsageError for a bad token file."""
 
     def __init__(self, config: Config, health: Callable[[], Health], state_dir: Path) -> None:
-        self._settings = config.web or WebSettings()
+        self._settings = config.web or WebSettings()  # those that it is served with
         self._access = Access(self._settings)
-        self._health = health
+        super().__init__(config, health, state_dir, self._settings.captures_mb)
+        self._budget = CpuBudget()
+        self._routes = Routes(self, self._budget).by_path()
         self._listener: Listener | None = None
-        super().__init__(config, state_dir, self._settings.captures_mb)
 
     @property
     def url(self) -> str:
-        host, port = self._settings.host, self._settings.port
-        return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        return _url(self._settings)
 
     def start(self) -> None:
         """Raises RunError when the port cannot be opened."""
-        budget = CpuBudget()
-        routes = Routes(self, self._health, budget).by_path()
-        try:
-            self._listener = Listener(self._settings.host, self._settings.port, self._access, routes, budget)
-        except OSError as error:
-            in_use = error.errno == errno.EADDRINUSE
-            cause = "another program uses that port; stop it or set web.port" if in_use else error.strerror
-            raise RunError(f"cannot serve the status page at {self.url}: {cause}") from None
-        threading.Thread(target=self._listener.serve_forever, args=(0.2,), name="web", daemon=True).start()
+        self._listener = self._listen(self._settings, self._access)
         self.captures.start()
-        log.info("the status page is at %s", self.url)
+        self.trends.start()
 
-    def reconfigure(self, config: Config) -> None:
-        """For a config with the same `web` section. The token file may have changed all the same."""
-        self.flush(but_for=config.channel_names)
-        self.config = config
-        self.channels = {name: live for name, live in self.channels.items() if name in config.channel_names}
-        self._access.token = read_token(self._settings)
+    def serve_with(self, settings: WebSettings) -> None:
+        """Raises RunError when a new address cannot be opened. The page then stays as it is, behind its old token."""
+        access = Access(settings)
+        if self._listener and _url(settings) == self.url:
+            self._listener.access = access
+        else:
+            self._move(settings, access)
+        self._settings, self._access = settings, access
+        self.captures.limit_to(settings.captures_mb * 1e6)
 
     def stop(self) -> None:
         """Call it once the channels have finished, so that their last events are captured."""
+        self._close()
+        self.flush()
+        self.captures.stop()
+        self.trends.stop()
+
+    def _move(self, settings: WebSettings, access: Access) -> None:
+        if settings.port == self._settings.port:  # the old address may be in the way, as 127.0.0.1 is of 0.0.0.0
+            self._close()
+        try:
+            listener = self._listen(settings, access)
+        except RunError:
+            self._listener = self._listener or self._listen(self._settings, self._access)
+            raise
+        self._close()
+        self._listener = listener
+
+    def _listen(self, settings: WebSettings, access: Access) -> Listener:
+        try:
+            listener = Listener(settings.host, settings.port, access, self._routes, self._budget)
+        except OSError as error:
+            in_use = error.errno == errno.EADDRINUSE
+            cause = "another program uses that port; stop it or set web.port" if in_use else error.strerror
+            raise RunError(f"cannot serve the status page at {_url(settings)}: {cause}") from None
+        threading.Thread(target=listener.serve_forever, args=(0.2,), name="web", daemon=True).start()
+        log.info("the status page is at %s", _url(settings))
+        return listener
+
+    def _close(self) -> None:
         if self._listener:
             self._listener.shutdown()
             self._listener.server_close()
             self._listener = None
-        self.flush()
-        self.captures.stop()
+
+
+def _url(settings: WebSettings) -> str:
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    return f"http://{host}:{settings.port}/"

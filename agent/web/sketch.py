@@ -1,4 +1,4 @@
-"""Judged samples in, the data of their plots out, in bounded memory however many there are."""
+"""The waveform and score plots of judged samples, in bounded memory however many there are."""
 
 import math
 from collections.abc import Iterable
@@ -10,7 +10,6 @@ from agent.detection.judged import Judged
 from agent.web.events import Event
 from agent.web.excerpt import Excerpt
 from agent.web.outline import Outline, Run
-from agent.web.spectrum import Spectrum
 
 BINS, CLOSE_UP_BINS = 1200, 400
 MOST_SPANS = 200
@@ -23,7 +22,7 @@ class Span(msgspec.Struct):
     end: int
 
 
-class Signal(msgspec.Struct):
+class SignalPlot(msgspec.Struct):
     """The waveform and score plots. Positions count samples from the plot's left edge."""
 
     unit: str | None
@@ -36,11 +35,6 @@ class Signal(msgspec.Struct):
     spans: list[Span]
     scores: dict[str, list[float]]
     cut_share: float
-
-
-class Spectra(msgspec.Struct):
-    clean: tuple[list[float], list[float]]
-    raw: tuple[list[float], list[float]]
 
 
 class Sketch:
@@ -93,13 +87,13 @@ class Sketch:
             merged = self._spans.setdefault((span.start // self._span_width, span.kind), span)
             merged.start, merged.end = min(merged.start, span.start), max(merged.end, span.end)
 
-    def plot(self, origin: int) -> Signal:
+    def plot(self, origin: int) -> SignalPlot:
         """With its time axis in seconds from sample `origin`."""
         length = self._length
         for outline in (self._kept, self._cut, *self._scores.values()):
             outline.cover(length)
         spans = [*self._spans.values(), *(Span(span.kind, span.start, length) for span in self._open.values())]
-        return Signal(
+        return SignalPlot(
             unit=self._unit,
             from_s=(self._start - origin) / self._rate_hz,
             to_s=(self._start + length - origin) / self._rate_hz,
@@ -113,25 +107,11 @@ class Sketch:
         )
 
 
-class SpectraSketch:
-    def __init__(self, rate_hz: float) -> None:
-        self._clean, self._raw = Spectrum(rate_hz), Spectrum(rate_hz)
-
-    def add(self, judged: Judged, last: bool) -> None:
-        for spectrum, usable in ((self._clean, judged.keep), (self._raw, np.isfinite(judged.samples))):
-            spectrum.add(judged.samples, usable)
-            if last:
-                spectrum.interrupt()
-
-    def plot(self) -> Spectra:
-        return Spectra(self._clean.plot(), self._raw.plot())
-
-
-def plot_signal(excerpt: Excerpt, origin: int) -> Signal:
+def plot_signal(excerpt: Excerpt, origin: int) -> SignalPlot:
     return _plot(excerpt, Sketch(excerpt.rate_hz, excerpt.unit, excerpt.start, excerpt.end), origin)
 
 
-def plot_close_up(excerpt: Excerpt, event: Event) -> Signal:
+def plot_close_up(excerpt: Excerpt, event: Event) -> SignalPlot:
     """The event, and as much again on each side."""
     unbounded = event.open or not event.cut
     least = max(round(CLOSE_UP_S * excerpt.rate_hz), CLOSE_UP_SAMPLES)
@@ -140,14 +120,7 @@ def plot_close_up(excerpt: Excerpt, event: Event) -> Signal:
     return _plot(excerpt, Sketch(excerpt.rate_hz, excerpt.unit, start, stop, CLOSE_UP_BINS), event.start)
 
 
-def plot_spectra(excerpt: Excerpt) -> Spectra:
-    sketch = SpectraSketch(excerpt.rate_hz)
-    for piece in excerpt.pieces:
-        sketch.add(piece.unpack(), piece.last)
-    return sketch.plot()
-
-
-def _plot(excerpt: Excerpt, sketch: Sketch, origin: int) -> Signal:
+def _plot(excerpt: Excerpt, sketch: Sketch, origin: int) -> SignalPlot:
     for piece in excerpt.pieces:
         sketch.add(piece.unpack())
     for event in excerpt.events:

@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.rigs.waiting import PATIENCE_S
 
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
 @contextmanager
@@ -16,7 +17,7 @@ def chromium():
     assert executable, "these tests need chromium on PATH"
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
         yield browser
         browser.close()
 
@@ -43,3 +44,9 @@ def visit(browser, url, viewport=DESKTOP, **options):
 
 def fits_its_width(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def on_mark(page, figure, label):
+    """The place in a figure's plot that lies under one of its labels."""
+    x = page.locator(f"{figure} svg").get_by_text(label, exact=True).get_attribute("x")
+    return {"x": float(x), "y": 100}

@@ -1,60 +1,15 @@
 "use strict";
-// Axes, grid and pointer readout. An axis is { min, max, ticks(count) -> [[value, label]] }, and where it is
-// not linear, `warp`: a function and its inverse.
+// The frame of every plot: grid, labels, cursor and zoom.
 
 const MARGIN = { left: 48, right: 8, bottom: 22 };
 const LETTER_WIDTH = 6.6;
+const BOLD_LETTER_WIDTH = 7.8;
+const LABEL_ROW = 14;
+const SNAP_PIXELS = 8; // the cursor takes the highest line this near, and a shorter drag is a click
+const ZOOM_STEP = 2.5;
 
-function linearAxis(min, max, unit = "", size = 1) {
-  if (!(max > min)) [min, max] = [min - (Math.abs(min) / 10 || 1), min + (Math.abs(min) / 10 || 1)];
-  const ticks = (count) => {
-    const rough = (max - min) / size / count;
-    const decade = 10 ** Math.floor(Math.log10(rough));
-    const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.75);
-    return multiples(min / size, max / size, step).map((value) => [value * size, `${number(value, 8)} ${unit}`.trim()]);
-  };
-  return { min, max, ticks };
-}
-
-function multiples(min, max, step) {
-  const first = Math.ceil(min / step - 1e-9);
-  return Array.from({ length: Math.floor(max / step + 1e-9) - first + 1 }, (_, index) => (first + index) * step);
-}
-
-const secondsAxis = (min, max) => linearAxis(min, max, ...timeUnit(max - min));
-
-function logAxis(min, max, label) {
-  const ticks = (count) => {
-    const [low, high] = [Math.log10(min), Math.log10(max)];
-    const exponents = multiples(low, high, Math.ceil((high - low) / (count + 1)));
-    return exponents.map((exponent) => [10 ** exponent, label(10 ** exponent)]);
-  };
-  return { min, max, warp: [Math.log, Math.exp], ticks };
-}
-
-function clockAxis(min, max) {
-  const ticks = (count) => {
-    const rough = (max - min) / count;
-    const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200];
-    const step = steps.find((seconds) => seconds >= rough) ?? 86400 * Math.ceil(rough / 86400);
-    const zone = new Date(max * 1000).getTimezoneOffset() * 60;
-    return multiples(min - zone, max - zone, step).map((local) => {
-      const date = new Date((local + zone) * 1000);
-      return [local + zone, local % 86400 ? date.toLocaleTimeString("en-GB").slice(0, step < 60 ? 8 : 5) : day(date)];
-    });
-  };
-  return { min, max, ticks };
-}
-
-/** From values to pixels, and with `.invert` back. Far outliers are held just outside the picture. */
-function scale({ min, max, warp: [warp, unwarp] = [Number, Number] }, from, to) {
-  const [low, span] = [warp(min), warp(max) - warp(min)];
-  const place = (value) => Math.round(10 * (from + (to - from) * clamp((warp(value) - low) / span, -1, 2))) / 10;
-  place.invert = (pixel) => unwarp(low + (span * (pixel - from)) / (to - from));
-  return place;
-}
-
-const clamp = (value, min, max) => Math.min(Math.max(value, min), max);
+const inUnit = (title, unit) => [title, unit && html("span", { class: "unit" }, ` ${unit}`)];
+const blank = (text) => html("p", { class: "blank" }, text);
 
 /** A line through [x, y] points, broken where y is null. A point on its own is a dot. */
 function line(points, x, y, classes) {
@@ -65,14 +20,37 @@ function line(points, x, y, classes) {
   return svg("path", { class: `line ${classes}`, d: steps.join("") });
 }
 
-let pointer = null; // kept here, so that a readout survives a redraw
-addEventListener("pointermove", (event) => (pointer = event), true);
-addEventListener("pointerdown", (event) => (pointer = event), true);
-addEventListener("scroll", () => (pointer = null), true);
+const markAt = (pixel, box, classes) => svg("path", { class: `mark ${classes}`, d: `M${pixel},${box.y}v${box.height}` });
 
-/** Draws itself at its own size, so that text is the same size on every screen. */
+/** `labels` are [pixel, text, classes], the most important first. Those that find no room are left out. */
+function labelsAbove(labels, box, rowCount) {
+  const rows = Array.from({ length: rowCount }, () => []);
+  return labels.map(([pixel, text, classes]) => {
+    const half = (text.length * BOLD_LETTER_WIDTH) / 2 + 2;
+    const middle = clamp(pixel, half, box.x + box.width + MARGIN.right - half);
+    const row = rows.findIndex((taken) => taken.every(([at, room]) => Math.abs(at - middle) > half + room));
+    if (row < 0) return null;
+    rows[row].push([middle, half]);
+    return svg("text", { class: `label middle ${classes}`, x: middle, y: box.y - 4 - row * LABEL_ROW }, text);
+  });
+}
+
+/**
+ * Draws its `plot` at its own size, so that text is the same size on every screen. A plot is
+ * { xAxis, yAxis, draw(x, y, box), drawAbove?(x, box, y), read(xValue, reach) -> [xValue, text], top?, right? }.
+ */
 class PlotArea extends HTMLElement {
-  #resizes = new ResizeObserver(() => this.#draw());
+  #resizes = new ResizeObserver(() => this.draw());
+  readout = html("span", { class: "readout", hidden: "" });
+
+  constructor() {
+    super();
+    for (const type of ["pointermove", "pointerdown"]) this.addEventListener(type, () => this.follow());
+    this.addEventListener("pointerleave", (event) => {
+      if (event.pointerType === "mouse") pointer = null; // a finger's readout stays when it lifts
+      this.follow();
+    });
+  }
 
   connectedCallback() {
     this.#resizes.observe(this);
@@ -82,11 +60,11 @@ class PlotArea extends HTMLElement {
     this.#resizes.disconnect();
   }
 
-  #draw() {
-    const { xAxis, yAxis, top = 6, draw, drawAbove, read, label } = this.plot;
+  draw() {
+    const { xAxis, yAxis, top = 6, right: margin = MARGIN.right, draw, drawAbove } = this.plot;
     const { clientWidth: width, clientHeight: height } = this;
     if (!width) return;
-    const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+    const [right, bottom] = [width - margin, height - MARGIN.bottom];
     const yTicks = yAxis.ticks(Math.max((bottom - top) / 36, 2.5));
     const left = Math.max(MARGIN.left, ...yTicks.map(([, text]) => text.length * LETTER_WIDTH + 8));
     const [x, y] = [scale(xAxis, left, right), scale(yAxis, bottom, top)];
@@ -95,11 +73,11 @@ class PlotArea extends HTMLElement {
       const half = (text.length * LETTER_WIDTH) / 2;
       return svg("text", { x: Math.min(x(value), width - half), y: height - 5, class: "middle" }, text);
     };
-    const xTicks = xAxis.ticks(Math.max(box.width / 80, 3.5));
-    const cursor = svg("path", { class: "cursor" });
+    const xTicks = xAxis.ticks(Math.max(box.width / 85, 3));
+    Object.assign(this, { x, box, cursor: svg("path", { class: "cursor" }) });
     const picture = svg(
       "svg",
-      { width, height, role: "img", "aria-label": label },
+      { width, height, role: "img", "aria-label": this.name },
       svg("path", { class: "grid", d: yTicks.map(([value]) => `M${left},${y(value)}H${right}`).join("") }),
       svg("path", {
         class: "axis",
@@ -108,38 +86,183 @@ class PlotArea extends HTMLElement {
       yTicks.map(([value, text]) => svg("text", { x: left - 6, y: y(value) + 4, class: "end" }, text)),
       xTicks.map(xLabel),
       svg("svg", { ...box, viewBox: Object.values(box).join(" ") }, draw(x, y, box)), // clips what it holds
-      drawAbove?.(x, box),
-      cursor,
+      drawAbove?.(x, box, y),
+      this.cursor,
     );
-    const readout = html("span", { class: "readout", hidden: "" });
-    const follow = () => {
-      const bounds = this.getBoundingClientRect();
-      const [across, down] = [pointer?.clientX - bounds.left, pointer?.clientY - bounds.top];
-      const inside = across >= left && across <= right && down >= 0 && down <= height;
-      const [at, text] = inside ? read(x.invert(across)) : [];
-      readout.hidden = !inside;
-      readout.textContent = text;
-      cursor.setAttribute("d", inside ? `M${x(at)},${top}V${bottom}` : "");
-    };
-    this.onpointermove = this.onpointerdown = follow;
-    this.onpointerleave = (event) => {
-      if (event.pointerType === "mouse") pointer = null; // a finger's readout stays when it lifts
-      follow();
-    };
-    this.replaceChildren(picture, readout);
-    follow();
+    this.replaceChildren(picture, this.readout);
+    this.follow();
+  }
+
+  across(event) {
+    return event?.clientX - this.getBoundingClientRect().left;
+  }
+
+  /** The [xValue, text] under the pointer, if it is over the plot. */
+  pointedAt() {
+    const { x, box } = this;
+    const [across, down] = [this.across(pointer), pointer?.clientY - this.getBoundingClientRect().top];
+    const inside = box && across >= box.x && across <= box.x + box.width && down >= 0 && down <= this.clientHeight;
+    return inside ? this.plot.read(x.invert(across), x.invert(across + SNAP_PIXELS) - x.invert(across)) : null;
+  }
+
+  follow() {
+    const [at, text] = this.pointedAt() ?? [];
+    this.readout.hidden = at == null;
+    this.readout.textContent = text;
+    this.cursor?.setAttribute("d", at == null ? "" : `M${this.x(at)},${this.box.y}v${this.box.height}`);
   }
 }
 customElements.define("plot-area", PlotArea);
 
 /**
- * `plot` is { xAxis, yAxis, draw(x, y, box), read(xValue) -> [xValue, text] }, or a sentence that says why there
- * is none. `legend` holds [classes, name] pairs, or elements.
+ * A plot that can be zoomed, and whose cursor can be set. Its `zoom` is { plotAt(min, max), whole, opening, narrowest,
+ * stops, harmonics? }. Its `view`, { range?, cursor? }, belongs to the caller, so that it outlasts a refresh.
  */
-function figure(name, title, legend, plot) {
+class ZoomArea extends PlotArea {
+  #pressedAt = null;
+  #selection = svg("rect", { class: "selection" });
+  #reading = note();
+  #buttons = [
+    ["+", "Zoom in", () => this.#zoomBy(1 / ZOOM_STEP)],
+    ["−", "Zoom out", () => this.#zoomBy(ZOOM_STEP)],
+    ["Reset", "Reset zoom and cursor", () => this.#reset()],
+  ].map(([text, label, click]) => html("button", { "aria-label": label, click }, text));
+
+  setUp(zoom, view) {
+    Object.assign(this, { zoom, view, tabIndex: 0 });
+    [this, ...this.#buttons].forEach((element, index) => (element.dataset.key = `${this.name} ${index}`));
+    this.onpointerdown = (event) => {
+      this.#pressedAt = event.button ? null : this.across(event);
+      this.setPointerCapture(event.pointerId);
+    };
+    this.onpointerup = (event) => this.#release(this.across(event));
+    this.onpointercancel = () => this.#release(null);
+    this.ondblclick = () => this.#reset();
+    this.onkeydown = (event) => this.#press(event);
+    return html("div", { class: "tools" }, this.#reading, html("span", { class: "choices" }, this.#buttons));
+  }
+
+  get #range() {
+    return this.view.range ?? this.zoom.opening;
+  }
+
+  draw() {
+    const [[min, max], { whole, narrowest }] = [this.#range, this.zoom];
+    const [zoomIn, zoomOut, reset] = this.#buttons;
+    zoomIn.disabled = max - min < 1.01 * narrowest;
+    zoomOut.disabled = max - min > 0.99 * (whole[1] - whole[0]);
+    reset.disabled = !this.view.range && this.view.cursor == null;
+    this.plot = this.zoom.plotAt(min, max);
+    super.draw();
+  }
+
+  follow() {
+    if (!this.box) return;
+    const { x, box, view } = this;
+    const set = view.cursor == null ? null : this.plot.read(view.cursor, 0);
+    const pointed = pointer?.pointerType === "mouse" ? this.pointedAt() : null;
+    const [min, max] = this.#range;
+    const stroke = (at, length) => (at >= min && at <= max ? `M${x(at)},${box.y}v${length}` : "");
+    const spaced = set && this.zoom.harmonics && set[0] > (max - min) / 100;
+    const harmonics = spaced ? multiples(min, max, set[0]).map((at) => stroke(at, box.height / 6)) : [];
+    this.cursor.setAttribute("d", [...known([set, pointed]).map(([at]) => stroke(at, box.height)), ...harmonics].join(""));
+    this.#reading.textContent = (pointed ?? set)?.[1] ?? "Drag to zoom. Click to set the cursor.";
+    this.#reading.classList.toggle("reading", Boolean(pointed ?? set));
+    if (this.#pressedAt == null || !pointer) return;
+    const [from, to] = [this.#pressedAt, this.across(pointer)];
+    this.firstChild.append(fill(this.#selection, { ...box, x: Math.min(from, to), width: Math.abs(to - from) }, []));
+  }
+
+  #release(pixel) {
+    const from = this.#pressedAt;
+    this.#pressedAt = null;
+    if (from == null) return;
+    if (pixel != null && Math.abs(pixel - from) > SNAP_PIXELS) {
+      const ends = [from, pixel].map((end) => clamp(this.x.invert(end), ...this.#range));
+      this.#zoomTo((ends[0] + ends[1]) / 2, Math.abs(ends[1] - ends[0]));
+    } else if (pixel != null) this.view.cursor = this.pointedAt()?.[0];
+    this.draw();
+  }
+
+  #press(event) {
+    const [[min, max], { stops }, { cursor }] = [this.#range, this.zoom, this.view];
+    const moveTo = (stop) => {
+      if (stop == null) return;
+      this.view.cursor = stop;
+      if (stop < min || stop > max) this.#zoomTo(stop, max - min);
+      this.draw();
+    };
+    const action = {
+      ArrowRight: () => moveTo(stops.find((stop) => stop > (cursor ?? min))),
+      ArrowLeft: () => moveTo(stops.findLast((stop) => stop < (cursor ?? max))),
+      "+": () => this.#zoomBy(1 / ZOOM_STEP),
+      "-": () => this.#zoomBy(ZOOM_STEP),
+      Escape: () => this.#reset(),
+    }[event.key];
+    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action();
+  }
+
+  /** Around the cursor. Without one, a spectrum keeps its left end and a trend its right end. */
+  #zoomBy(factor) {
+    const [[min, max], { cursor }] = [this.#range, this.view];
+    const width = (max - min) * factor;
+    const byEnd = this.zoom.harmonics ? min + width / 2 : max - width / 2;
+    this.#zoomTo(cursor != null && cursor >= min && cursor <= max ? cursor : byEnd, width);
+    this.draw();
+  }
+
+  #zoomTo(middle, wantedWidth) {
+    const [first, last] = this.zoom.whole;
+    const width = clamp(wantedWidth, this.zoom.narrowest, last - first);
+    const min = clamp(middle - width / 2, first, last - width);
+    this.view.range = [min, min + width];
+  }
+
+  #reset() {
+    this.view.range = this.view.cursor = null;
+    this.draw();
+  }
+}
+customElements.define("zoom-area", ZoomArea);
+
+const keptViews = new Map();
+
+/** How a channel's plots are zoomed, and what is chosen in them. */
+function viewsOf(channel) {
+  if (!keptViews.has(channel)) keptViews.set(channel, { trend: {}, velocity: {}, envelope: {} });
+  return keptViews.get(channel);
+}
+
+function framed(name, title, legend, ...content) {
   const keys = legend.map((key) => (key instanceof Node ? key : html("span", { class: `key ${key[0]}` }, key[1])));
-  const area = typeof plot === "string" ? html("p", { class: "blank" }, plot) : html("plot-area");
-  area.plot = { ...plot, label: name };
   const caption = html("figcaption", {}, html("h3", {}, title), html("span", { class: "legend" }, keys));
-  return html("figure", { class: name }, caption, area);
+  return html("figure", { class: name }, caption, content);
+}
+
+/** In place of `plot`, a sentence may say why there is none. `legend` holds [classes, name] pairs, or elements. */
+function figure(name, title, legend, plot) {
+  const area = typeof plot === "string" ? blank(plot) : Object.assign(html("plot-area"), { plot, name });
+  return framed(name, title, legend, area);
+}
+
+function zoomFigure(name, title, legend, zoom, view) {
+  const area = Object.assign(html("zoom-area"), { name });
+  return framed(name, title, legend, area, area.setUp(zoom, view));
+}
+
+/** Buttons of which one is pressed. */
+function choices(keys, chosen, choose, label = String) {
+  const button = (key) =>
+    html("button", { "data-key": key, "aria-pressed": key === chosen, click: () => choose(key) }, label(key));
+  return html("span", { class: "choices" }, keys.map(button));
+}
+
+/** An element that `render(redraw)` fills, and fills again when it calls `redraw`. */
+function redrawable(render) {
+  const holder = html("div");
+  const redraw = () => show(holder, render(redraw));
+  redraw();
+  return holder;
 }

@@ -3,21 +3,12 @@
 
 const LATELY_S = 60;
 
-function statusBadge({ status, kind }) {
-  if (status === "bad") return badge("cut", `Bad data: ${kind}`);
-  return status === "good" ? badge("good", "Good data") : badge("plain", sentence(status));
-}
-
-/** The one thing most worth knowing, as [tone, text]. */
+/** The one thing most worth knowing, as [tone, text]. `channels` are worst first. */
 function verdict({ health, channels, events }) {
   const about = (tone, text, applies) => {
     const names = channels.filter(applies).map((channel) => channel.name);
     return names.length > 0 && [tone, `${text} ${names.length > 1 ? counted(names.length, "channel") : names[0]}`];
   };
-  const zone =
-    (letter) =>
-    ({ summary }) =>
-      summary?.clean.zone === letter;
   const cutLately = ({ name, judged_s }) =>
     judged_s &&
     events.some(
@@ -26,20 +17,18 @@ function verdict({ health, channels, events }) {
   return [
     !health.working && ["bad", "The agent makes no progress"],
     health.sources.some((source) => source.error) && ["bad", "A source has failed"],
-    about("bad", "Zone D on", zone("D")),
-    about("warn", "Degradation on", (channel) => channel.stage > 0),
-    about("warn", "Signs of a bearing defect on", ({ summary }) => summary?.clean.envelope?.defect),
-    about("warn", "Bad data on", (channel) => channel.status === "bad"),
+    troubleVerdict(channels),
     !health.broker.connected && ["warn", "The broker is not connected"],
-    about("warn", "Zone C on", zone("C")),
     warnings(health).length > 0 && ["warn", "See the warning under Health"],
     about("warn", "Recent bad data on", cutLately),
     about("plain", "Learning on", (channel) => channel.status === "learning"),
+    !channels.length && ["plain", "No sensor has sent yet"],
+    about("plain", "No trouble seen, but the degradation alarm is not armed on", (channel) => !channel.armed),
     ["good", "All is well"],
   ].find(Boolean);
 }
 
-const warnings = (health) => present([health.broker.error, health.outbox.warning, health.problems]);
+const warnings = (health) => present([health.broker.error, health.broker.warnings, health.outbox.warning, health.problems]);
 
 function healthList({ broker, outbox, sources, ...agent }) {
   const row = (name, tone, state, ...notes) => [name, badge(tone, state), present(notes).map((text) => note(text))];
@@ -48,16 +37,17 @@ function healthList({ broker, outbox, sources, ...agent }) {
       "Source",
       error ? "bad" : "good",
       error ? "Failed" : "No errors",
-      `${type}: ${channels.join(", ")}`,
+      `${type}: ${channels.length > 6 ? `${channels[0]} and ${channels.length - 1} more` : channels.join(", ")}`,
       error,
       Object.entries(counters).map(([cause, count]) => `Dropped, ${cause.replaceAll("_", " ")}: ${count}`),
     );
   return facts("health", [
     row(
       "Broker",
-      ...(broker.connected ? ["good", "Connected"] : ["bad", "Not connected"]),
+      ...(broker.connected ? [broker.warnings.length ? "warn" : "good", "Connected"] : ["bad", "Not connected"]),
       broker.address,
       broker.error,
+      broker.warnings,
     ),
     row(
       "Outbox",

@@ -6,8 +6,14 @@ const TIMEOUT_MS = 10000;
 const REPLAY_TIMEOUT_MS = 120000;
 const SENSITIVITIES = [0.25, 0.35, 0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.5, 1.75, 2, 3, 4];
 const TIME_OF_DAY = { axis: clockAxis, text: clock };
+const TREND_SPANS = { Hour: 3600, Day: 86400, Week: 7 * 86400, Month: 31 * 86400, Year: 366 * 86400, All: null };
+const TREND_POINTS = 720; // a trend is asked for again when it may have grown by one of these
 
 let overview = null;
+let shownName = null;
+let trendSpan = "All";
+let trendAsked = {};
+let spectraAsked = {};
 
 // Built on the origin, as fetch refuses a page's address that holds a password.
 const address = (route, query) =>
@@ -23,81 +29,144 @@ async function ask(route, query = {}, timeout = TIMEOUT_MS) {
   }
 }
 
+/** The state's zone and defect are steady. Until it has them, the last summary speaks. */
+function withFindings(channel) {
+  const { zone, envelope } = channel.summary?.clean ?? {};
+  return {
+    ...channel,
+    zone: channel.zone ?? zone,
+    defect: channel.defect ?? envelope?.defect,
+    defect_is_steady: Boolean(channel.defect),
+  };
+}
+
+/** The one that the address names. Without that, the page opens on the worst, and moves on to any that is worse. */
 function chosenChannel() {
-  const wanted = new URLSearchParams(location.hash.slice(1)).get("channel");
-  return overview.channels.find((channel) => channel.name === wanted) ?? overview.channels[0];
+  const named = (name) => overview.channels.find((channel) => channel.name === name);
+  const [worst, shown] = [overview.channels[0], named(shownName)];
+  const wanted = named(new URLSearchParams(location.hash.slice(1)).get("channel"));
+  return wanted ?? (shown && trouble(shown) >= trouble(worst) ? shown : worst);
+}
+
+const linkTo = (name) => `#${new URLSearchParams({ channel: name })}`;
+
+function statusBadge({ status, kind }) {
+  if (status === "bad") return badge("cut", `Bad data: ${kind}`);
+  return status === "good" ? badge("good", "Good data") : badge("plain", sentence(status));
 }
 
 function channelTile(channel) {
-  const { name, summary } = channel;
-  return tile({
+  const { name, summary, status, zone } = channel;
+  const { velocity_rms_mm_s: velocity, rms } = summary?.clean ?? {};
+  const level = velocity == null ? `${quantity(rms, summary?.unit)} RMS` : quantity(velocity, "mm/s");
+  return {
+    channel,
     key: name,
     name,
-    badges: [statusBadge(channel), zoneBadge(summary?.clean.zone), stageBadge(channel.stage)],
-    detail: summary
-      ? [`${quantity(summary.clean.rms, summary.unit)} RMS`, `${percent(summary.quality)} kept`]
-      : ["No summary yet"],
-    chosen: channel === chosenChannel(),
-    choose: () => (location.hash = new URLSearchParams({ channel: name })),
-  });
+    calm: statusBadge(channel),
+    detail: [summary ? level : "No summary yet", zone && `zone ${zone}`, !channel.armed && "not armed"],
+    dim: status !== "good" || !channel.armed,
+    chosen: name === shownName,
+    choose: () => (location.hash = linkTo(name)),
+  };
 }
 
-function levelFacts({ summary, stage }) {
-  const { clean, raw, unit } = summary ?? {};
+function levelFacts(channel) {
+  const { clean, raw, unit, shaft_hz } = channel.summary ?? {};
   const level = (name, levelUnit) =>
-    clean?.[name] != null && [quantity(clean[name], levelUnit), html("small", {}, `raw ${number(raw[name])}`)];
-  const defect = clean?.envelope?.defect;
+    clean?.[name] != null && [quantity(clean[name], levelUnit), small(`raw ${number(raw[name])}`)];
+  const lastZone = clean?.zone && clean.zone !== channel.zone && `last summary ${clean.zone}`;
+  const defectHz = clean?.envelope?.defect === channel.defect && clean?.envelope?.defect_hz;
   return facts("facts", [
+    ["Velocity", level("velocity_rms_mm_s", "mm/s")],
     ["RMS", level("rms", unit)],
     ["Peak", level("peak", unit)],
     ["Kurtosis", level("kurtosis")],
-    ["Velocity", level("velocity_rms_mm_s", "mm/s")],
-    ["Zone", toned(ZONE_TONES[clean?.zone], clean?.zone ?? "–")],
-    ["Degradation", stageFact(stage)],
-    [
-      "Bearing defect",
-      defect && [sentence(defect.replace("_", " ")), html("small", {}, hertz(clean.envelope.defect_hz))],
-    ],
+    ["Speed", shaft_hz != null && [quantity(60 * shaft_hz, "rpm"), small(hertz(shaft_hz))]],
+    ["Zone", zoneFact(channel.zone) ?? "–", small(lastZone)],
+    ["Degradation", stageFact(channel)],
+    ["Bearing defect", defectFact(channel), small(defectHz ? hertz(defectHz) : null)],
   ]);
 }
 
-function showOverview() {
-  const { health, channels, events, sensitivity } = overview;
-  const { name } = chosenChannel();
+function showOverview(channel) {
+  const { health, channels, events } = overview;
+  const withoutCounts = ({ samples, judged_s, ...state }) => state;
   document.title = `${health.gateway} · vibgate`;
   showIfChanged(byId("gateway"), health.gateway, () => health.gateway);
   showVerdict(...verdict(overview));
-  const states = channels.map(({ samples, judged_s, ...state }) => state);
-  showIfChanged(byId("tiles"), [name, states], () => channels.length > 1 && channels.map(channelTile));
+  showIfChanged(byId("tiles"), [shownName, channels.map(withoutCounts)], () => tiles(channels.map(channelTile)));
   showIfChanged(byId("events"), [events, day(new Date())], () => [
     note(events.length ? `${counted(events.length, "event")}. Choose one to see its signal.` : "None so far."),
     eventList(events, clock, showEvent, true),
   ]);
-  showIfChanged(byId("what-if"), [name, sensitivity], () => whatIf({ channel: name }, `the last seconds of ${name}`));
   show(byId("health"), healthList(health));
+  byId("channel").hidden = byId("signal").hidden = byId("what-if").hidden = !channel;
+  if (!channel) return;
+  const { name, sensitivity, stage, summary } = channel;
+  const alarm = stage > 0 && events.find((event) => event.channel === name && event.kind === "degradation");
+  showIfChanged(byId("levels"), [withoutCounts(channel), alarm], () => [
+    html(
+      "div",
+      { class: "heading" },
+      html("h2", {}, html("span", {}, name), " ", troubleBadges(channel)),
+      summary && note(`${clock(Date.parse(summary.time) / 1000)} · ${percent(summary.quality)} kept`),
+    ),
+    alarm && html("p", { class: `finding ${stageTone(stage)}` }, `${clock(alarm.time_s)}: ${alarm.reason}`),
+    levelFacts(channel),
+  ]);
+  showIfChanged(byId("what-if"), [name, sensitivity], () =>
+    whatIf({ channel: name }, name, `the last seconds of ${name}`),
+  );
 }
 
 const showVerdict = (tone, text) => showIfChanged(byId("verdict"), text, () => badge(tone, text));
 
-async function showChannel() {
-  const { name } = chosenChannel();
+/** Draws an answer, unless another channel was chosen while it was on its way. */
+function showAnswer(id, name, answer, render, ...otherData) {
+  if (name === shownName) showIfChanged(byId(id), [name, answer, otherData], render);
+}
+
+async function showSignal({ name, rate_hz, judged_s, status, kind }) {
   const plots = await ask("channel", { channel: name });
-  const channel = chosenChannel();
-  if (channel.name !== name || byId("channel").querySelector("button:active")) return; // a redraw would lose the click
-  const about = present([
-    channel.rate_hz && hertz(channel.rate_hz),
-    channel.judged_s && `judged up to ${clock(channel.judged_s)}`,
-  ]);
-  showIfChanged(byId("channel"), [name, plots, about, channel.status, channel.kind, channel.stage], () => [
-    html(
-      "div",
-      { class: "heading" },
-      html("h2", {}, html("span", {}, name), " ", statusBadge(channel)),
-      note(about.join(" · ")),
-    ),
-    levelFacts(channel),
-    plots.refused ? html("p", { class: "blank" }, plots.refused) : channelPlots(plots, TIME_OF_DAY),
-  ]);
+  const about = present([rate_hz && hertz(rate_hz), judged_s && `judged up to ${clock(judged_s)}`]).join(" · ");
+  const heading = () => html("div", { class: "heading" }, html("h2", {}, "Signal ", statusBadge({ status, kind })), note(about));
+  showAnswer("signal", name, plots, () => [heading(), plots.refused ? blank(plots.refused) : signalPlots(plots)], about, status, kind);
+}
+
+async function showSpectra({ name, summary, defect }) {
+  const subject = JSON.stringify([name, summary?.time]);
+  if (spectraAsked.subject !== subject || spectraAsked.answer.refused)
+    spectraAsked = { answer: await ask("spectra", { channel: name }), subject };
+  const { answer } = spectraAsked;
+  const render = () => (answer.refused ? blank(answer.refused) : machineSpectra(answer, viewsOf(name), clock, defect));
+  showAnswer("spectra", name, answer, render, defect);
+}
+
+async function showTrend(channel) {
+  const { name, summary, stage } = channel;
+  const [subject, span_s] = [JSON.stringify([name, trendSpan, stage]), TREND_SPANS[trendSpan]];
+  const [now, times] = [Date.parse(summary?.time) / 1000, trendAsked.answer?.time_s];
+  const stepS = times ? Math.min((times.at(-1) - times[0]) / TREND_POINTS, 60) : 0;
+  if (trendAsked.subject !== subject || !times || (summary && !(Math.abs(now - trendAsked.now) <= stepS)))
+    trendAsked = { answer: await ask("trend", { channel: name, ...(span_s && { span_s }) }), subject, now };
+  const { answer } = trendAsked;
+  const chooseSpan = (span) => {
+    trendSpan = span;
+    viewsOf(name).trend = {};
+    showTrend(chosenChannel());
+  };
+  const render = () => [
+    answer.refused ? blank(answer.refused) : trendPlot(answer, viewsOf(name), TIME_OF_DAY),
+    !answer.refused &&
+      html(
+        "div",
+        { class: "heading" },
+        choices(Object.keys(TREND_SPANS), trendSpan, chooseSpan),
+        html("a", { class: "link", href: `trend.csv?${new URLSearchParams({ channel: name })}` }, "Download CSV"),
+      ),
+  ];
+  showAnswer("trend", name, answer, render, subject);
 }
 
 async function showEvent(event) {
@@ -119,13 +188,13 @@ async function showEvent(event) {
       download,
       note("The event and the seconds around it, for vibgate scan or tune."),
     ),
-    html("section", { class: "below" }, whatIf({ event: event.id }, "the seconds around this event")),
+    html("section", { class: "below" }, whatIf({ event: event.id }, event.channel, "the seconds around this event")),
   );
 }
 
 /** `subject` names the signal to replay, as a query. */
-function whatIf(subject, description) {
-  const configured = overview.sensitivity;
+function whatIf(subject, name, description) {
+  const configured = (overview.channels.find((channel) => channel.name === name) ?? overview).sensitivity;
   const steps = [...new Set([...SENSITIVITIES, configured])].sort((a, b) => a - b);
   const [value, result] = [html("output", {}, String(configured)), html("div", { "aria-live": "polite" })];
   const slider = html("input", {
@@ -140,7 +209,7 @@ function whatIf(subject, description) {
     [button.disabled, button.textContent] = [true, "Replaying…"];
     const replay = await ask("replay", { ...subject, sensitivity }, REPLAY_TIMEOUT_MS);
     [button.disabled, button.textContent] = [false, "Replay"];
-    show(result, replay.refused ? note(replay.refused) : replayResult(replay, sensitivity));
+    show(result, replay.refused ? note(replay.refused) : replayResult(replay, name, sensitivity));
   };
   const button = html("button", { class: "action", click: run }, "Replay");
   return [
@@ -151,7 +220,7 @@ function whatIf(subject, description) {
   ];
 }
 
-function replayResult({ as_run, replayed, yaml }, sensitivity) {
+function replayResult({ as_run, replayed, suggestion }, name, sensitivity) {
   const outcome = ({ spans, cut_share }) => `${counted(spans.length, "event")}, ${percent(cut_share)} cut`;
   return [
     waveformPlot({ ...as_run, unit: null }, `As it ran: ${outcome(as_run)}`),
@@ -160,8 +229,14 @@ function replayResult({ as_run, replayed, yaml }, sensitivity) {
     note(
       "A replay learns from this stretch alone and warms up in its first 3 s, so the agent may judge close cases otherwise.",
     ),
-    html("p", {}, "To use it, merge this into the config and reload the service:"),
-    html("pre", {}, yaml),
+    html(
+      "p",
+      {},
+      suggestion.replaces
+        ? `To use it, put this in place of the entry for ${name} under machines, and reload the service:`
+        : "To use it, add this entry to the config's machines, and reload the service:",
+    ),
+    html("pre", {}, suggestion.yaml),
   ];
 }
 
@@ -169,9 +244,11 @@ async function refresh() {
   const answer = await ask("overview");
   document.body.classList.toggle("stale", Boolean(answer.refused));
   if (answer.refused) return showVerdict("bad", overview ? `No answer since ${clock(overview.time)}` : answer.refused);
-  overview = { ...answer, time: Date.now() / 1000 };
-  showOverview();
-  return showChannel();
+  overview = { ...answer, channels: worstFirst(answer.channels.map(withFindings)), time: Date.now() / 1000 };
+  const channel = chosenChannel();
+  shownName = channel?.name;
+  showOverview(channel);
+  return channel && Promise.all([showTrend(channel), showSpectra(channel), showSignal(channel)]);
 }
 
 async function keepFresh() {
@@ -183,4 +260,7 @@ async function keepFresh() {
 }
 
 addEventListener("hashchange", refresh);
+// Whoever works on a channel stays on it.
+for (const type of ["pointerup", "keydown"])
+  document.querySelector("main").addEventListener(type, () => shownName && history.replaceState(null, "", linkTo(shownName)));
 keepFresh();

@@ -1,27 +1,8 @@
 "use strict";
-// Tiles, facts and events, of the status page and the report alike.
+// Facts and events, for the status page and the report alike.
 
-const ZONE_TONES = { A: "good", B: "good", C: "warn", D: "bad" };
-
-const zoneBadge = (zone) => zone && badge(ZONE_TONES[zone], `Zone ${zone}`);
-const stageTone = (stage) => (stage > 1 ? "bad" : "warn");
-const stageBadge = (stage) => stage > 0 && badge(stageTone(stage), `Degradation stage ${stage}`);
 const toned = (tone, text) => html("span", { class: `toned ${tone ?? "plain"}` }, text);
-const stageFact = (stage) => (stage ? toned(stageTone(stage), `Stage ${stage}`) : "None");
-
-function tile({ key, name, badges, detail, chosen, choose }) {
-  return html(
-    "button",
-    { class: "tile", "data-key": key, "aria-pressed": chosen, click: choose },
-    html("span", { class: "name" }, name),
-    html("span", { class: "badges" }, badges),
-    html(
-      "span",
-      { class: "note detail" },
-      present(detail).map((text) => html("span", {}, text)),
-    ),
-  );
-}
+const small = (text) => text && html("small", {}, text);
 
 /** Rows of [name, value]; those without a value are left out. */
 function facts(classes, rows) {
@@ -57,7 +38,7 @@ function openEvent(event, timeText, ...content) {
   const scores = Object.entries(event.scores).map(([scorer, score]) => [
     sentence(SCORERS[scorer] ?? scorer),
     number(score),
-    html("small", {}, "× threshold"),
+    small("× threshold"),
   ]);
   show(
     dialog,

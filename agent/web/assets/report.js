@@ -3,8 +3,9 @@
 
 const { version, sections, unlisted } = JSON.parse(byId("data").textContent);
 
+const FROM_START = { axis: secondsAxis, text: position };
+
 const total = (values) => values.reduce((sum, value) => sum + value, 0);
-const timeFromStart = ({ to_s }) => ({ axis: () => secondsAxis(0, 1.02 * to_s), text: position });
 const eventCount = (section) => total(Object.values(section.event_counts));
 const cutBadge = ({ cut_share }) =>
   cut_share ? badge("cut", `${percent(cut_share)} cut`) : badge("good", "Nothing cut");
@@ -13,14 +14,16 @@ const fileName = (path) => path.replace(/\/+$/, "").split("/").at(-1) || path;
 
 function sectionTile(section, index, chosen) {
   const many = recordings.length > 1;
-  return tile({
+  return {
+    channel: section,
     key: index,
     name: many ? fileName(section.recording) : section.channel,
-    badges: [cutBadge(section), zoneBadge(section.zone), stageBadge(section.stage)],
-    detail: [many && section.channel, counted(eventCount(section), "event")],
+    calm: cutBadge(section),
+    detail: [many && section.channel, section.zone && `zone ${section.zone}`, counted(eventCount(section), "event")],
+    dim: eventCount(section) > 0,
     chosen: section === chosen,
     choose: () => showSection(section),
-  });
+  };
 }
 
 function sectionEvents(section) {
@@ -40,21 +43,35 @@ function sectionEvents(section) {
 }
 
 function showSection(section) {
-  show(byId("tiles"), sections.length > 1 && sections.map((each, index) => sectionTile(each, index, section)));
+  const { details, summaries, summaries_with_defect } = section;
+  const views = viewsOf(section);
+  show(byId("tiles"), tiles(sections.map((each, index) => sectionTile(each, index, section))));
   show(
     byId("channel"),
-    html("div", { class: "heading" }, html("h2", {}, section.channel), note(section.recording)),
+    html(
+      "div",
+      { class: "heading" },
+      html("h2", {}, html("span", {}, section.channel), " ", troubleBadges(section)),
+      note(section.recording),
+    ),
     facts("facts", [
       ["Signal", duration(section.duration_s)],
       ["Rate", hertz(section.rate_hz)],
       ["Kept", percent(1 - section.cut_share)],
-      ["Last zone", section.zone && toned(ZONE_TONES[section.zone], section.zone)],
-      ["Degradation", stageFact(section.stage)],
+      ["Last zone", zoneFact(section.zone)],
+      ["Degradation", stageFact(section)],
+      ["Bearing defect", defectFact(section), small(`in ${summaries_with_defect} of ${summaries} summaries`)],
     ]),
-    section.details
-      ? channelPlots(section.details, timeFromStart(section.details.signal))
-      : html("p", { class: "blank" }, "To keep the report small, it has no plots of this one. Scan it on its own."),
+    details
+      ? [
+          trendPlot(details.trend, views, FROM_START),
+          details.machine_spectra
+            ? machineSpectra(details.machine_spectra, views, position, section.defect)
+            : blank("Too little good data was kept for a spectrum."),
+        ]
+      : blank("To keep the report small, it has no plots of this one. Scan it on its own."),
   );
+  show(byId("signal"), details && [html("h2", {}, "Signal"), signalPlots(details)]);
   show(byId("events"), sectionEvents(section));
 }
 
@@ -67,15 +84,15 @@ function showReport() {
     byId("footer"),
     note(`Made by vibgate ${version}.`, unlisted > 0 && ` Not shown: ${counted(unlisted, "more channel")}.`),
   );
-  if (!sections.length) return show(byId("channel"), html("p", { class: "blank" }, "No samples were read."));
-  const stage = highest(sections.map((section) => section.stage));
+  if (!sections.length) return show(byId("channel"), blank("No samples were read."));
+  sections.sort((a, b) => trouble(b) - trouble(a) || Math.sign(eventCount(b)) - Math.sign(eventCount(a)));
+  const worst = troubleVerdict(sections.map((section) => ({ ...section, name: sectionTile(section).name })));
   show(
     byId("verdict"),
-    stageBadge(stage),
+    worst && badge(...worst),
     " ",
-    found ? badge("warn", counted(found, "event")) : badge("good", "No events"),
+    found ? badge("warn", counted(found, "event")) : badge(worst ? "plain" : "good", "No events"),
   );
-  sections.sort((a, b) => Math.sign(eventCount(b)) - Math.sign(eventCount(a)));
   return showSection(sections[0]);
 }
 

@@ -12,7 +12,7 @@ function fill(element, attributes, children) {
   return element;
 }
 
-const present = (children) => children.flat(2).filter((child) => child instanceof Node || typeof child === "string");
+const present = (children) => children.flat(Infinity).filter((child) => child instanceof Node || typeof child === "string");
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -30,8 +30,13 @@ function show(element, ...children) {
 
 const shownData = new WeakMap();
 
-/** Leave an element alone unless its data is new, so that text in it can be selected. */
+let pointer = null; // the last pointer event, so that a readout and a press outlast a refresh
+for (const type of ["pointermove", "pointerdown", "pointerup"]) addEventListener(type, (event) => (pointer = event), true);
+for (const type of ["pointercancel", "scroll"]) addEventListener(type, () => (pointer = null), true);
+
+/** Leave an element alone while its data is the same, so that text can be selected, and while it is pressed. */
 function showIfChanged(element, data, render) {
+  if (pointer?.buttons && element.contains(pointer.target)) return;
   const json = JSON.stringify(data);
   if (shownData.get(element) !== json) show(element, render());
   shownData.set(element, json);
@@ -48,6 +53,8 @@ const quantity = (value, unit) => (unit && value != null ? `${number(value)}\u00
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const hertz = (hz) => (hz >= 1000 ? `${number(hz / 1000, 4)}\u00a0kHz` : `${number(hz, 4)}\u00a0Hz`);
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+const defectName = (defect) => defect.replace("_", " ");
 
 /** Never rounded to none or all. */
 function percent(share) {
@@ -85,4 +92,7 @@ function clock(epochSeconds) {
   return date.toDateString() === new Date().toDateString() ? time : `${day(date)}, ${time}`;
 }
 
-const day = (date) => date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+function day(date) {
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year });
+}

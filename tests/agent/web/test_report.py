@@ -2,6 +2,7 @@ import json
 import re
 import tracemalloc
 
+import msgspec
 import numpy as np
 import pytest
 import soundfile
@@ -15,9 +16,10 @@ from agent.messages.condition import Degradation
 from agent.messages.detection import Anomaly
 from agent.web import report as limits
 from agent.web.report import Report
-from tests.rigs.browser import DESKTOP, PHONE, fits_its_width, visit
-from tests.rigs.command import vibgate
-from tests.rigs.web import MARKUP, RATE, recording
+from drivers.simulation.machine import Machine
+from tests.rigs.browser import DESKTOP, PHONE, fits_its_width, on_mark, visit
+from tests.rigs.command import vibgate, write_config
+from tests.rigs.web import BEARING, MARKUP, PUMP, RATE, recording
 
 NOISE = np.random.default_rng(0).standard_normal(1000, np.float32)
 
@@ -56,7 +58,7 @@ def test_a_report_opens_on_the_first_recording_with_events(browser, scanned, vie
     path, files = scanned
     with visit(browser, path.as_uri(), viewport, offline=True) as page:
         expect(page.locator(".tile .name")).to_have_text([file.name for file in reversed(files)])
-        expect(page.locator("#channel plot-area > svg")).to_have_count(4)
+        expect(page.locator("main svg[role=img]")).to_have_count(6)
         expect(page.locator("#events .badge")).to_have_text(["interference", "gap"])
         assert fits_its_width(page)
         page.locator("#events").get_by_role("button", name="12.000").click()
@@ -82,9 +84,29 @@ def test_snapshots_lie_on_the_axis_of_their_times(tmp_path):
     assert section["details"]["trend"]["time_s"] == [600 * index + 0.5 for index in range(20)]
 
 
-def test_a_path_that_cannot_be_written_fails_before_the_scan(tmp_path):
+def test_only_closing_touches_the_file(tmp_path):
+    (path := tmp_path / "out.html").write_text("last week's")
+    report = Report(path)
+    feed(report, new_channel(), range(3))
+    assert path.read_text() == "last week's"
+    report.close()
+    assert len(data_in(path)["sections"]) == 1 and list(tmp_path.iterdir()) == [path]
     with pytest.raises(RunError, match="cannot write the report"):
-        Report(tmp_path / "missing" / "out.html")
+        Report(tmp_path / "missing" / "out.html").close()
+
+
+def test_a_report_opens_on_a_defect_and_marks_it(browser, tmp_path):
+    files = [tmp_path / "knocked.wav", tmp_path / "worn.wav"]
+    for file, samples in zip(files, [recording(12, gap=6), Machine(RATE, defect_g=0.6).take(21 * RATE)], strict=True):
+        soundfile.write(file, samples, RATE, "FLOAT")
+    config = write_config(tmp_path, machines=[{"rpm": PUMP.rpm, "bearing": msgspec.structs.asdict(BEARING)}])
+    vibgate("scan", *files, "--unit", "g", "-c", config, "--report", tmp_path / "out.html", status=0)
+    with visit(browser, (tmp_path / "out.html").as_uri()) as page:
+        expect(page.locator("#verdict")).to_contain_text("Outer race defect on worn.wav")
+        expect(page.locator("#channel .facts")).to_contain_text("Bearing defectOuter race")
+        expect(page.locator(".velocity .legend")).to_contain_text("20.000")  # not the last second's own summary
+        page.locator(".envelope zoom-area").click(position=on_mark(page, ".envelope", "2×BPFO"))
+        expect(page.locator(".envelope .reading")).to_contain_text("177")
 
 
 def test_thousands_of_events_cost_neither_size_nor_memory_nor_the_alarm(tmp_path):

@@ -8,13 +8,15 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 import soundfile
-import yaml
+from msgspec.structs import replace
 
+from agent.config.web import WebSettings
 from agent.errors import RunError
 from agent.messages.conformity import Conformity
 from agent.web import listener, live
 from agent.web.budget import BURST_S, SHARE, CpuBudget
 from tests.rigs.command import Running, write_config
+from tests.rigs.service import Hand, InProcess, by_hand
 from tests.rigs.waiting import PATIENCE_S, free_port, wait_until
 from tests.rigs.web import EPOCH_S, MARKUP, RATE, Site, get, recording
 
@@ -41,6 +43,22 @@ def test_metrics_hold_health_levels_and_escaped_names(tmp_path):
     assert sorted(typed) == sorted({name.partition("{")[0] for name in values})
 
 
+def test_metrics_say_whether_the_alarm_is_armed_and_what_it_sees(tmp_path):
+    with Site(tmp_path, "worn", "new") as site:
+        worn = site.channels["worn"]
+        worn.state = replace(worn.state, armed=True, stage=2, stage_now=1, zone="D", defect="ball")
+        text = site.get("/metrics").body.decode()
+    wanted = ("armed", "stage_now", "zone", "defect")
+    lines = [line.removeprefix("vibgate_channel_") for line in text.splitlines()]
+    assert [line for line in lines if line.startswith(wanted) and not line.endswith(" 0")] == [
+        'stage_now{channel="worn"} 1',
+        'armed{channel="worn"} 1',
+        'zone{channel="worn",zone="D"} 1',
+        'defect{channel="worn",defect="ball"} 1',
+    ]
+    assert 'armed{channel="new"} 0' in lines and 'zone{channel="new"' not in text
+
+
 def test_it_only_reads_and_only_its_own_files(site):
     page = site.get("/")
     assert "default-src 'none'" in page.headers["Content-Security-Policy"]
@@ -53,6 +71,8 @@ def test_it_only_reads_and_only_its_own_files(site):
         "/data/channel",
         "/data/channel?channel=pump",
         "/data/wav?event=x",
+        "/data/spectra?channel=pump",
+        "/trend.csv?channel=../learned",
     ):
         assert site.get(path).status == 404
 
@@ -64,6 +84,50 @@ def test_a_port_in_use_is_named_and_a_stopped_server_frees_it(tmp_path):
             Site(tmp_path, port=first.port).server.start()
     with Site(tmp_path, port=first.port) as second:
         assert second.get("/").status == 200
+
+
+def test_a_reload_onto_a_busy_port_leaves_the_page_up_and_one_onto_a_free_port_moves_it(tmp_path):
+    hand, first = Hand(), free_port()
+    with InProcess(tmp_path, by_hand(hand, "a"), web=WebSettings(port=first)) as agent:
+        hand.give(16)
+        agent.wait_for("a/summary")
+        with socket.create_server(("127.0.0.1", 0)) as other_program:
+            second = other_program.getsockname()[1]
+            agent.config = replace(agent.config, web=WebSettings(port=second))
+            agent.service.reload()
+            wait_until(lambda: "another program uses that port" in str(agent.service.health().problems), "a refusal")
+            assert get(first, "/data/spectra?channel=a").status == 200
+        agent.service.reload()
+        wait_until(lambda: not agent.service.health().problems and refuses(first), "the move")
+        assert get(second, "/data/spectra?channel=a").status == 200
+
+
+def refuses(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_a_page_that_cannot_move_on_its_own_port_stays_behind_its_token(tmp_path):
+    (tmp_path / "token").write_text("0123456789abcdef")
+    with Site(tmp_path, token_file=tmp_path / "token") as site, socket.create_server(("127.0.0.2", site.port)):
+        with pytest.raises(RunError, match=r"127\.0\.0\.2"):
+            site.server.serve_with(WebSettings(host="127.0.0.2", port=site.port))
+        assert site.get("/").status == 401
+        site.server.serve_with(WebSettings(host="localhost", port=site.port))
+        assert site.get("/").status == 200
+
+
+def test_channels_that_the_config_does_not_name_come_and_go(site, monkeypatch):
+    monkeypatch.setattr(live, "BUFFER_BYTES", 4 * RATE * 20)
+    site.channels["guest"] = site.new_channel("guest")
+    site.channels["guest"].push(recording(20))
+    site.server.reconfigure(site.config)
+    site.channels["pump"].push(recording(5))
+    assert 10 <= -site.json("/data/channel?channel=guest")["signal"]["from_s"] < 14  # half of the buffer
+    del site.channels["guest"]
+    site.server.reconfigure(site.config)
+    site.channels["pump"].push(recording(5))
+    assert site.get("/data/channel?channel=guest").status == 404
 
 
 def test_silent_clients_neither_pile_up_threads_nor_shut_others_out(site):
@@ -104,7 +168,7 @@ def test_a_channel_shows_its_last_seconds_with_the_cuts_in_place(site):
     assert live.LONGEST_BUFFER_S <= -signal["from_s"] < live.LONGEST_BUFFER_S + 5
     (span,) = signal["spans"]
     assert (span["kind"], signal["length"] - span["start"]) == ("gap", 10 * RATE)
-    assert plots["trend"]["time_s"] == [EPOCH_S + second for second in range(1, 51)]
+    assert site.json("/data/trend?channel=pump")["time_s"] == [EPOCH_S + second for second in range(1, 51)]
     assert set(signal["scores"]) == {"wmlof", "iforest"}
 
 
@@ -161,7 +225,6 @@ def test_a_replay_follows_the_sensitivity_and_leaves_the_agent_alone(site):
     dull, same, keen = (site.json(f"/data/replay?channel=pump&sensitivity={value}") for value in (0.25, 1, 4))
     assert same["replayed"] == same["as_run"]
     assert dull["replayed"]["cut_share"] < keen["replayed"]["cut_share"]
-    assert yaml.safe_load(keen["yaml"]) == {"detection": {"sensitivity": 4}}
     assert before == (site.json("/data/overview"), site.json("/data/channel?channel=pump"))
 
 

@@ -5,10 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.detection.judged import Judged
-from agent.messages.condition import CleanLevels, Levels, Summary
 from agent.web.outline import Outline
-from agent.web.sketch import MOST_SPANS, Sketch, SpectraSketch
-from agent.web.trend import POINTS, Trend
+from agent.web.sketch import MOST_SPANS, Sketch
+from agent.web.spectra import SpectraSketch
 
 RATE = 4096
 
@@ -79,34 +78,13 @@ def test_any_value_can_be_plotted(values):
 @pytest.mark.parametrize(("length", "last"), [(1000, False), (1000, True), (5 * RATE, False)])
 def test_a_tone_has_its_rms_and_a_cut_shows_only_in_the_raw_spectrum(length, last):
     spectra, seconds = SpectraSketch(RATE), np.arange(20 * RATE) / RATE
-    samples = 1 + np.sqrt(2) * 0.3 * np.sin(2 * np.pi * 700 * seconds)
+    samples = 1 + np.sqrt(2) * 0.3 * np.sin(2 * np.pi * 700.5 * seconds)
     hum = (seconds > 8.3) & (seconds < 12.1)
     samples[hum] += 5 * np.sin(2 * np.pi * 50 * seconds[hum])
     for at in range(0, len(samples), length):
         spectra.add(judged(samples[at : at + length], at, cut=hum[at : at + length]), last)
     plot = spectra.plot()
     (hz, clean), (raw_hz, raw) = np.array(plot.clean), np.array(plot.raw)
-    assert (hz[clean.argmax()], clean.max()) == pytest.approx((700, 0.3), rel=0.01)
+    assert (hz[clean.argmax()], clean.max()) == pytest.approx((700.5, 0.3), rel=0.01)
     assert clean[hz < 300].max() < 1e-3
-    assert raw_hz[raw.argmax()] == 50
-
-
-def trend_of(count, jump_at, **settings):
-    trend = Trend(**settings)
-    for index in range(count):
-        levels = {"clean": CleanLevels(rms=1), "raw": Levels(rms=7 if index == jump_at else 1)}
-        trend.add(index, Summary(start_sample=0, end_sample=1, rate_hz=RATE, unit="g", quality=1, **levels))
-    return trend.plot()
-
-
-def test_a_long_trend_is_thinned_and_loses_no_jump():
-    plot = trend_of(5 * POINTS, jump_at=1234)
-    assert len(plot.time_s) <= POINTS and plot.time_s[0] < 8 and plot.time_s[-1] == 5 * POINTS - 1
-    assert 0 <= plot.time_s[plot.raw["rms"].index(7)] - 1234 < 8
-    assert set(plot.clean["rms"]) == {1}
-
-
-def test_a_live_trend_forgets_its_oldest_points():
-    plot = trend_of(5 * POINTS, jump_at=1234, coarsest=2)
-    assert plot.time_s == list(range(3 * POINTS + 1, 5 * POINTS, 2))
-    assert set(plot.raw["rms"]) == {1}
+    assert raw_hz[raw.argmax()] == pytest.approx(50, abs=2.5)

@@ -1,24 +1,13 @@
 "use strict";
-// The four plots, of the status page and the report alike.
+// The plots of what the sensor sent and what was cut, for the status page and the report alike.
 
 const SCORERS = { wmlof: "WMLOF", iforest: "isolation forest", autoencoder: "autoencoder" };
-const LEVELS = { rms: "RMS", peak: "Peak", kurtosis: "Kurtosis", velocity_rms_mm_s: "Velocity" };
-const LABEL_ROW = 14;
 const HIGHEST_SCORE = 30; // higher ones are drawn here
 
 const eventTone = ({ kind }) => ({ change: "plain", degradation: "bad", conformity: "warn" })[kind] ?? "cut";
-const lowest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
-const highest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
-const known = (values) => values.filter((value) => value != null);
-const inUnit = (title, unit) => [title, unit && html("span", { class: "unit" }, ` ${unit}`)];
 const timeAt = (signal, sample) => signal.from_s + ((signal.to_s - signal.from_s) * sample) / signal.length;
 const sampleAt = (signal, time) => (signal.length * (time - signal.from_s)) / (signal.to_s - signal.from_s);
 const binTime = (signal, bin) => timeAt(signal, (bin + 0.5) * signal.bin);
-
-function nearest(positions, wanted) {
-  const distances = positions.map((at) => Math.abs(at - wanted));
-  return distances.indexOf(lowest(distances));
-}
 
 function spanPixels(signal, span, x) {
   const [from, to] = [x(timeAt(signal, span.start)), x(timeAt(signal, span.end))];
@@ -33,23 +22,12 @@ function shading(signal, x, box) {
 
 /** Alarms and changes first, then the longest. Where two rows have no room for a name, the readout gives it. */
 function spanNames(signal, x, box) {
-  const rows = [[], []];
   const weight = (span) => span.end - span.start || signal.length;
-  return [...signal.spans]
-    .sort((a, b) => weight(b) - weight(a))
-    .map((span) => {
-      const shade = spanPixels(signal, span, x);
-      const half = (span.kind.length * LETTER_WIDTH) / 2 + 3;
-      const middle = clamp(shade.x + shade.width / 2, box.x + half, box.x + box.width - half);
-      const row = rows.findIndex((taken) => taken.every(([at, room]) => Math.abs(at - middle) > half + room));
-      if (row < 0) return null;
-      rows[row].push([middle, half]);
-      return svg(
-        "text",
-        { class: `span-name middle ${eventTone(span)}`, x: middle, y: box.y - 4 - row * LABEL_ROW },
-        span.kind,
-      );
-    });
+  const label = (span) => {
+    const shade = spanPixels(signal, span, x);
+    return [shade.x + shade.width / 2, span.kind, `span-name ${eventTone(span)}`];
+  };
+  return labelsAbove([...signal.spans].sort((a, b) => weight(b) - weight(a)).map(label), box, 2);
 }
 
 /** Room for what was cut, but not so much that one wild sample flattens the rest. */
@@ -140,10 +118,7 @@ function spectrumPlot({ clean, raw }, unit) {
   return figure(
     "spectrum",
     title,
-    [
-      ["clean", "clean"],
-      ["raw", "raw"],
-    ],
+    [["clean", "kept"], ...(raw[0].length ? [["raw", "with the cut samples"]] : [])],
     {
       xAxis: logAxis(hz[0], hz.at(-1), hertz),
       yAxis: logAxis(clamp(lowest(rms), top / 1e4, top / 100), 1.5 * top, (value) => number(value)),
@@ -158,76 +133,11 @@ function spectrumPlot({ clean, raw }, unit) {
   );
 }
 
-let trendLevel = "rms";
-
-/** `time` is { axis(min, max), text(seconds) }: the page tells the time of day, the report the time from the start. */
-function trendPlot(trend, unit, time) {
-  const holder = html("div");
-  const draw = () => show(holder, levelPlot(trend, unit, time, draw));
-  draw();
-  return holder;
-}
-
-function levelPlot(trend, unit, time, redraw) {
-  const offered = Object.keys(LEVELS).filter((level) => known(trend.raw[level]).length);
-  if (!offered.length) return figure("trend", "Trend", [], "No summary has levels yet.");
-  const level = offered.includes(trendLevel) ? trendLevel : offered[0];
-  const [clean, raw, times] = [trend.clean[level], trend.raw[level], trend.time_s];
-  const levelUnit = { kurtosis: null, velocity_rms_mm_s: "mm/s" };
-  const shownUnit = level in levelUnit ? levelUnit[level] : unit;
-  const choose = (choice) => {
-    trendLevel = choice;
-    redraw();
-  };
-  const button = (choice) =>
-    html(
-      "button",
-      { "data-key": choice, "aria-pressed": choice === level, click: () => choose(choice) },
-      LEVELS[choice],
-    );
-  const series = (values, x, y, classes) => [
-    line(
-      times.map((at, index) => [at, values[index]]),
-      x,
-      y,
-      classes,
-    ),
-    times.length <= 40 &&
-      line(
-        times.flatMap((at, index) => [[at, values[index]], []]),
-        x,
-        y,
-        `dots ${classes}`,
-      ),
-  ];
-  const slack = (times.at(-1) - times[0]) / 40 || 5;
-  const top = Math.min(highest(known([...clean, ...raw])), 8 * (highest([0, ...known(clean)]) || Infinity));
-  const plot = figure(
-    "trend",
-    inUnit("Trend", shownUnit),
-    [
-      ["clean", "clean"],
-      ["raw", "raw"],
-    ],
-    {
-      xAxis: time.axis(times[0] - slack, times.at(-1) + slack),
-      yAxis: linearAxis(0, 1.1 * top || 1),
-      draw: (x, y) => [series(raw, x, y, "raw"), series(clean, x, y, "clean")],
-      read: (wanted) => {
-        const index = nearest(times, wanted);
-        return [times[index], `${time.text(times[index])} · clean ${number(clean[index])} · raw ${number(raw[index])}`];
-      },
-    },
-  );
-  return [plot, html("div", { class: "choices" }, offered.map(button))];
-}
-
-function channelPlots({ signal, spectra, trend }, time) {
-  const pair = html("div", { class: "pair" }, spectrumPlot(spectra, signal.unit), trendPlot(trend, signal.unit, time));
-  const hint = note("Above the threshold is unusual. It is cut unless it looks like the machine's own doing.");
+function signalPlots({ signal, spectra }) {
+  const hint = note("Above the threshold is unusual. It is cut unless the machine caused it.");
   return [
     waveformPlot(signal),
     html("div", {}, scorePlot(signal), Object.keys(signal.scores).length > 0 && hint),
-    pair,
+    spectrumPlot(spectra, signal.unit),
   ];
 }
