@@ -66,4 +66,5 @@ class GatewayStatus(msgspec.Struct, tag_field="type", tag="status", kw_only=True
     online: bool
     version: str
     outbox: OutboxCounts
-    warning: str | None  # what the broker refuses, or what is wrong with the disk
+    warning: str | None  # what the broker refuses or lacks, what is wrong with the disk, or a twin
+    instance: str = ""  # random for each run, so that two agents with one name can tell each other apart

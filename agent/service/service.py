@@ -84,6 +84,7 @@ class Service:
             self._pipelines = [Pipeline(each, each.build(config.mqtt), self._shared) for each in config.sources]
             for pipeline in self._pipelines:
                 pipeline.start({})
+            self._sender.retire_unannounced()
             control.start()
             self._notifier.ready()
             try:

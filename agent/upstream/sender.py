@@ -23,6 +23,9 @@ class Sender(Protocol):
     def retire(self, channel: str) -> None:
         """Take back the retained state of a channel that is no longer configured."""
 
+    def retire_unannounced(self) -> None:
+        """Take back the retained states of earlier runs, but for the channels that have published one in this run."""
+
     def flush(self) -> None:
         """Return once everything published is stored."""
 
@@ -75,6 +78,8 @@ class SinkSender:
     def start(self) -> None: ...
 
     def retire(self, channel: str) -> None: ...
+
+    def retire_unannounced(self) -> None: ...
 
     def flush(self) -> None: ...
 

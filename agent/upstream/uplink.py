@@ -2,10 +2,8 @@
 
 import logging
 import math
-import os
 import threading
 import time
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -20,10 +18,11 @@ from agent.messages.base import Message, Numbered
 from agent.messages.condition import Summary
 from agent.messages.detection import Anomaly
 from agent.messages.health import BrokerHealth, OutboxHealth
-from agent.upstream.link import Link
+from agent.upstream.mqtt.link import BrokerLink
 from agent.upstream.outbox import Outbox
 from agent.upstream.sender import cut_short, encode, topic
 from agent.upstream.store import OutboxEntry
+from drivers.broker import client_ids
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +43,7 @@ class Uplink:
         self._config = config
         self._tasks: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._outbox = Outbox(state_dir, _max_bytes(config))
-        # The same across restarts, so that the broker ends a dead connection before its will can follow our status.
-        instance = zlib.crc32(os.fsencode(f"{topic(config)} {state_dir}"))
-        self._link = Link(config, f"vibgate-{config.gateway}-{instance:08x}", self._outbox, self._tasks.put)
+        self._link = BrokerLink(config, state_dir, self._outbox, self._tasks.put)
         self._last = self._outbox.last
         self._room = threading.Semaphore(UNSTORED_LIMIT)
         self._batch: list[OutboxEntry] = []
@@ -57,6 +54,7 @@ class Uplink:
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
 
     def start(self) -> None:
+        client_ids.reserve(self, self._config.mqtt)
         left_open, self._outbox.open_events = self._outbox.open_events, {}
         events = []
         for name, payload in left_open.items():
@@ -72,7 +70,7 @@ class Uplink:
     def publish(self, message: Message) -> None:
         name = topic(self._config, message.channel, message.type)
         if not isinstance(message, Numbered):
-            self._tasks.put(partial(self._link.retained.put, name, encode(message)))
+            self._tasks.put(partial(self._link.states.put, name, encode(message)))
             return
         message.seq = self._last + 1
         entry = OutboxEntry(message.seq, name, encode(message), isinstance(message, Summary))
@@ -81,7 +79,10 @@ class Uplink:
         self._tasks.put(partial(self._add, entry, message if isinstance(message, Anomaly) else None))
 
     def retire(self, channel: str) -> None:
-        self._tasks.put(partial(self._link.retained.put, topic(self._config, channel, "state"), b""))
+        self._tasks.put(partial(self._link.states.put, topic(self._config, channel, "state"), b""))
+
+    def retire_unannounced(self) -> None:
+        self._tasks.put(self._link.states.clear_left_over)
 
     def flush(self) -> None:
         done = threading.Event()
@@ -90,6 +91,7 @@ class Uplink:
         self._wait(done.wait)
 
     def reconfigure(self, config: Config) -> None:
+        client_ids.reserve(self, config.mqtt)
         self._tasks.put(partial(self._link.reconfigure, config))
         self._tasks.put(partial(setattr, self._outbox, "max_bytes", _max_bytes(config)))
 
@@ -104,6 +106,7 @@ class Uplink:
         self._tasks.put(partial(setattr, self, "_stopping", True))
         if self._thread.is_alive():
             self._thread.join(STUCK_S)
+        client_ids.release(self)
 
     def _wait(self, until: Callable[..., bool]) -> None:
         while not until(timeout=IDLE_S):

@@ -67,6 +67,14 @@ class BrokerClient(Client):
     def release_id(self) -> None:
         client_ids.release(self)
 
+    def ask_for_receipt(self, unsubscribed_topic: str) -> int | None:
+        """Have `on_unsubscribe` called with the returned number once the broker has read all that was sent.
+
+        Nobody acknowledges QoS 0. But a broker reads a connection in order, and it answers an UNSUBSCRIBE even for a
+        topic that was never subscribed to.
+        """
+        return self.unsubscribe(unsubscribed_topic)[1]
+
     def set_tcp_option(self, option: int) -> None:
         with suppress(OSError):  # the socket may just have been closed
             self._tcp_socket().setsockopt(socket.IPPROTO_TCP, option, 1)

@@ -17,15 +17,16 @@ DECODERS = {
 class Heard:
     kind: str
     device: str
-    metrics: dict  # pysparkplug's, by name
+    reports: tuple  # pysparkplug's metrics
     qualities: dict
 
     def __getitem__(self, name):
-        return self.metrics[name].value
+        return [metric.value for metric in self.reports if metric.name == name][-1]
 
 
 class Host:
-    def __init__(self, broker, group="plant", node="gate"):
+    def __init__(self, broker, group="plant", node="gate", death_qos=1, allows_gaps=False):
+        self._death_qos, self._allows_gaps = death_qos, allows_gaps
         self.subscriber = broker.subscribe(f"spBv1.0/{group}/#")
         self._command_topic = f"spBv1.0/{group}/NCMD/{node}"
         self._heard, self._read, self._births, self._seq = [], 0, {}, None
@@ -46,7 +47,7 @@ class Host:
 
     def series(self, name):
         """Each report of a metric in data messages."""
-        return [each.metrics[name] for each in self.heard() if each.kind.endswith("DATA") and name in each.metrics]
+        return [one for each in self.heard() if "DATA" in each.kind for one in each.reports if one.name == name]
 
     def command(self, payload, retain=False):
         self.subscriber.publish(self._command_topic, payload, retain)
@@ -57,17 +58,16 @@ class Host:
     def _decode(self, message):
         _, _, kind, _, *rest = message.topic.split("/")
         device, raw = "".join(rest), Payload.FromString(message.payload)
-        assert (message.qos, message.retain) == (int(kind == "NDEATH"), False)
+        assert (message.qos, message.retain) == (self._death_qos if kind == "NDEATH" else 0, False)
         assert raw.HasField("seq") == (kind != "NDEATH")
         if kind == "NDEATH":
             bd_seq = DECODERS[kind].decode(message.payload).bd_seq_metric
             if "" in self._births and bd_seq.value == self._births[""].metrics[0].value:
                 self._births = {}
-            return Heard(kind, device, {"bdSeq": bd_seq}, {})
-        assert raw.seq == (0 if kind == "NBIRTH" else (self._seq + 1) % 256)
+            return Heard(kind, device, (bd_seq,), {})
+        assert self._allows_gaps or raw.seq == (0 if kind == "NBIRTH" else (self._seq + 1) % 256)
         self._seq = raw.seq
-        assert all(metric.HasField("timestamp") for metric in raw.metrics)
-        assert all(metric.HasField("datatype") == kind.endswith("BIRTH") for metric in raw.metrics)
+        assert all(metric.HasField("timestamp") and metric.HasField("datatype") for metric in raw.metrics)
         if kind == "NBIRTH":
             self._births = {}
         else:
@@ -82,7 +82,7 @@ class Host:
             for metric in raw.metrics
             if list(metric.properties.keys) == ["Quality"] and metric.properties.values[0].type == 3
         }
-        return Heard(kind, device, {metric.name: metric for metric in getattr(payload, "metrics", ())}, qualities)
+        return Heard(kind, device, getattr(payload, "metrics", ()), qualities)
 
 
 def rebirth_request(value=True, name="Node Control/Rebirth"):

@@ -12,6 +12,7 @@ Value = bool | int | float | str | None
 
 REBIRTH = "Node Control/Rebirth"
 VARINT, FIXED64, SIZED, FIXED32 = 0, 1, 2, 5  # protobuf's wire types
+HISTORICAL = bytes([5 << 3 | VARINT, True])  # to append to an encoded metric
 
 
 class DataType(IntEnum):
@@ -37,31 +38,28 @@ class Metric(NamedTuple):
     quality: Quality | None = None
 
 
-def encode(
-    metrics: Iterable[Metric], time_ms: int, seq: int | None, *, typed: bool = False, historical: bool = False
-) -> bytes:
-    """A payload. Births and deaths are `typed`; data leaves the types out."""
-    body = b"".join(_sized(2, _metric(metric, typed, historical)) for metric in metrics)
+def encode_payload(metrics: Iterable[bytes], time_ms: int, seq: int | None) -> bytes:
+    body = b"".join(_sized(2, metric) for metric in metrics)
     return _number(1, time_ms) + body + (b"" if seq is None else _number(3, seq))
+
+
+def payload_bytes(metrics: Iterable[bytes]) -> int:
+    """The most that a payload of these metrics takes, also if they are marked as historical."""
+    return 12 + sum(4 + len(metric) + len(HISTORICAL) for metric in metrics)
+
+
+def encode_metric(metric: Metric) -> bytes:
+    """Always with its type. The specification advises against that in data, but Eclipse Tahu's decoder needs it."""
+    head = _sized(1, metric.name.encode()) + _number(3, metric.time_ms) + _number(4, metric.datatype)
+    if metric.quality is not None:
+        head += _sized(9, _sized(1, b"Quality") + _sized(2, _number(1, DataType.INT32) + _number(3, metric.quality)))
+    return head + _value(metric.datatype, metric.value)
 
 
 def asks_for_rebirth(payload: bytes) -> bool:
     """Whether a node command sets the rebirth metric. Raises ValueError for what is no payload."""
     metrics = (dict(_fields(value)) for field, value in _fields(payload) if field == 2 and isinstance(value, bytes))
     return any(metric.get(1) == REBIRTH.encode() and metric.get(14) == 1 for metric in metrics)
-
-
-def _metric(metric: Metric, typed: bool, historical: bool) -> bytes:
-    parts = [_sized(1, metric.name.encode()), _number(3, metric.time_ms)]
-    if typed:
-        parts.append(_number(4, metric.datatype))
-    if historical:
-        parts.append(_number(5, True))
-    if metric.quality is not None:
-        parts.append(
-            _sized(9, _sized(1, b"Quality") + _sized(2, _number(1, DataType.INT32) + _number(3, metric.quality)))
-        )
-    return b"".join(parts) + _value(metric.datatype, metric.value)
 
 
 def _value(datatype: DataType, value: Value) -> bytes:

@@ -1,4 +1,4 @@
-"""The edge node: when to be born, what to send next, and when to die. Each channel is one of its devices."""
+"""The edge node: takes in messages, and keeps a connection to report them on. Each channel is one of its devices."""
 
 import logging
 import math
@@ -7,24 +7,26 @@ from collections import deque
 from pathlib import Path
 from threading import Thread
 
-from agent import __version__
 from agent.config.root import Config
 from agent.messages.base import Message
-from agent.upstream.sparkplug.codec import REBIRTH, DataType, Metric
+from agent.upstream.sparkplug.connection import FAREWELL_S, NodeConnection, now_ms
 from agent.upstream.sparkplug.counter import ConnectionCounter
-from agent.upstream.sparkplug.history import History
+from agent.upstream.sparkplug.history import UpdateHistory
 from agent.upstream.sparkplug.host import PrimaryHost
-from agent.upstream.sparkplug.link import FAREWELL_S, Link, now_ms
-from agent.upstream.sparkplug.tags import NODE, Tags, device_of
+from agent.upstream.sparkplug.packing import Pacer
+from agent.upstream.sparkplug.session import BirthTooLarge, Session
+from agent.upstream.sparkplug.tags import NODE, Tags, device_of, epoch_ms
+from agent.upstream.terms import WillSearch
+from drivers.backoff import Backoff
 from drivers.source import SourceError
 
 log = logging.getLogger(__name__)
 
 MOST_QUEUED = 10_000  # messages on their way to the node's thread
-BATCH = 200
+MOST_PER_TURN = 1000
+MOST_PAYLOAD_BYTES = 32_000
 TICK_S = 0.1
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 4.0
-REBIRTH_PAUSE_S = 1.0  # requests that come faster are answered together
 DRAIN_S = 2.0
 
 
@@ -35,16 +37,17 @@ class SparkplugNode:
         if config.sparkplug is None:
             raise ValueError("the config has no sparkplug section")
         settings, folder = config.sparkplug, state_dir / "sparkplug"
+        self.problem: str | None = None  # why the node is not online, for the agent's health
         self._broker, self._group, self._name = config.mqtt, settings.group, settings.node or config.gateway
         self._host = PrimaryHost(settings.primary_host) if settings.primary_host else None
-        self._history = History(folder, int(settings.history_mb * 1e6))
+        self._history = UpdateHistory(folder, int(settings.history_mb * 1e6), recalls=self._host is not None)
         self._counter = ConnectionCounter(folder / "bdseq.json")
+        # Any other channel becomes a device with its first message.
         self._tags = {device: Tags(device, now_ms()) for device in [NODE, *config.channel_names]}
         self._queue: deque[Message] = deque()
-        self._overflow = 0
-        self._born: set[str] = set()
-        self._born_at = -math.inf
-        self._live_after = 0  # updates up to this number are older than the births
+        self._wills, self._pacer = WillSearch(retain=False), Pacer()
+        self._backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
+        self._most_bytes, self._size_in_doubt, self._may_watch = MOST_PAYLOAD_BYTES, False, True
         self._give_up_at = math.inf
         self._reported: str | None = None
         self._thread = Thread(target=self._run, name="sparkplug", daemon=True)
@@ -57,8 +60,8 @@ class SparkplugNode:
         if len(self._queue) < MOST_QUEUED:
             self._queue.append(message)
             return
-        self._overflow += 1
-        if self._overflow == 1:
+        self._history.never_added += 1
+        if self._history.never_added == 1:
             log.warning("Sparkplug cannot keep up: messages are dropped, and counted in History/Dropped")
 
     def stop(self) -> None:
@@ -74,17 +77,15 @@ class SparkplugNode:
         return self._give_up_at < math.inf
 
     def _run(self) -> None:
-        retry_s = FIRST_RETRY_S
         while True:
             try:
-                self._session()
+                if self._connect_and_report():
+                    continue
             except SourceError as error:
                 self._report(logging.WARNING, str(error))
             except Exception:  # a fault in one connection must not end the node for months
                 log.exception("Sparkplug: starting over after an internal error")
-            retry_s = FIRST_RETRY_S if self._born else min(2 * retry_s, LONGEST_RETRY_S)
-            self._born.clear()
-            retry_at = time.monotonic() + retry_s
+            retry_at = time.monotonic() + self._backoff.next_wait_s()
             while not self._stopping and time.monotonic() < retry_at:
                 self._take_in()
                 time.sleep(TICK_S)
@@ -94,82 +95,83 @@ class SparkplugNode:
             self._take_in()
         self._history.close()
 
-    def _session(self) -> None:
+    def _connect_and_report(self) -> bool:
+        """One connection. True if the next is to follow at once."""
         if self._host:
             self._host.online = False  # until this connection hears otherwise
-        link = Link(self._broker, self._group, self._name, self._counter, self._host)
-        dialling = Thread(target=link.connect, name="sparkplug-connect", daemon=True)
+        connection = NodeConnection(self._broker, self._group, self._name, self._counter, self._host, self._wills)
+        dialling = Thread(target=connection.connect, name="sparkplug-connect", daemon=True)
         dialling.start()
         while dialling.is_alive():  # which can take long, and the history must be saved meanwhile
             if time.monotonic() > self._give_up_at:
-                return
+                return False
             self._take_in()
             dialling.join(TICK_S)
+        session = Session(
+            connection, self._history, self._tags, self._pacer, self._most_bytes, may_watch=self._may_watch
+        )
         try:
-            while not link.failure and time.monotonic() < self._give_up_at and self._step(link):
-                link.poll(0 if self._queue else TICK_S)
-            if link.failure:
-                self._report(logging.WARNING, link.failure)
+            while not connection.failure and time.monotonic() < self._give_up_at and self._step(connection, session):
+                connection.poll(0 if self._queue else TICK_S)
+            if not connection.try_again_at_once:
+                self._learn_from(connection)
         finally:
-            link.close(announce=bool(self._born))
+            connection.close()
             self._history.give_back()
+        return connection.try_again_at_once and time.monotonic() < self._give_up_at
 
-    def _step(self, link: Link) -> bool:
+    def _step(self, connection: NodeConnection, session: Session) -> bool:
         """Do what is due on a connection. False when it is to end."""
         stopping = self._stopping  # read first: whatever was published before the stop is then in the queue
         self._take_in()
-        if not link.ready:
+        if not connection.ready:
             return True
+        if connection.dropped_by_broker:
+            return False
         if self._host and not self._host.online:
             self._report(logging.INFO, f"waiting for the primary host {self._host.name}")
-            if self._born:
+            if session.born:
                 self._history.recall()
-            return not self._born
-        if not self._born or (link.rebirth_wanted and time.monotonic() > self._born_at + REBIRTH_PAUSE_S):
-            self._be_born(link)
-        if link.awaiting_receipt or self._send_batch(link):
-            return True
-        for device in sorted(self._born):  # only now, as a dead device may send nothing more
-            if device not in self._tags or self._tags[device].lost:
-                link.send("DEATH", device)
-                self._born.remove(device)
-        return not stopping or bool(self._queue)
+            return not session.born
+        try:
+            busy = session.step()
+        except BirthTooLarge as error:
+            self._report(logging.WARNING, str(error))
+            return not stopping
+        if connection.largest_read > 2 * self._most_bytes:  # what failed before passes now
+            self._most_bytes = session.most_bytes = MOST_PAYLOAD_BYTES
+        if connection.largest_read:
+            self._report(logging.INFO, f"online as {self._group}/{self._name}")
+        return busy or not stopping or bool(self._queue)
+
+    def _learn_from(self, connection: NodeConnection) -> None:
+        """A broker may hang up on a message that is too large. If it seems so twice in a row, the size is halved."""
+        size = connection.largest_unread
+        lost_new_size = bool(connection.failure) and size > connection.largest_read
+        if connection.largest_read:
+            self._backoff.reset()
+        if connection.failure and connection.watch_unanswered:
+            self._may_watch = False  # some brokers hang up on a subscription that their access rules forbid
+        if connection.dropped_by_broker or (lost_new_size and self._size_in_doubt):
+            self._most_bytes = min(self._most_bytes, size // 2)
+            self._report(logging.WARNING, f"the broker's size limit is below {size + -size % 100} bytes")
+        elif connection.failure:
+            self._report(logging.WARNING, connection.failure)
+            if connection.largest_read and not lost_new_size:
+                self._most_bytes = MOST_PAYLOAD_BYTES
+        self._size_in_doubt = lost_new_size
 
     def _take_in(self) -> None:
-        for _ in range(min(len(self._queue), BATCH * 5)):
+        for _ in range(min(len(self._queue), MOST_PER_TURN)):
             message = self._queue.popleft()
             device = device_of(message)
             if device not in self._tags:
-                self._tags[device] = Tags(device, now_ms())
+                self._tags[device] = Tags(device, min(now_ms(), max(0, epoch_ms(message.time) - 1)))
             if metrics := self._tags[device].update(message):
                 self._history.add(device, metrics, summary=message.type == "summary")
         self._history.save()
 
-    def _be_born(self, link: Link) -> None:
-        own = [
-            link.bd_seq,
-            Metric(REBIRTH, DataType.BOOLEAN, False, now_ms()),
-            Metric("Properties/Version", DataType.STRING, __version__, now_ms()),
-            Metric("History/Dropped", DataType.INT64, self._history.dropped + self._overflow, now_ms()),
-        ]
-        for device, tags in self._tags.items():
-            link.send("BIRTH", device, own + tags.metrics if device == NODE else tags.metrics)
-        link.rebirth_wanted = False
-        self._born, self._born_at, self._live_after = set(self._tags), time.monotonic(), self._history.last
-        self._report(logging.INFO, f"online as {self._group}/{self._name}")
-
-    def _send_batch(self, link: Link) -> bool:
-        batch = self._history.take(BATCH)
-        for number, device, metrics in batch:
-            if device not in self._born:  # it is back, or it left the config with history still to tell
-                link.send("BIRTH", device, (self._tags.get(device) or Tags(device, now_ms())).metrics)
-                self._born.add(device)
-            link.send("DATA", device, metrics, historical=number <= self._live_after)
-        if batch:
-            link.ask_for_receipt(self._history.confirm)
-        return bool(batch)
-
     def _report(self, level: int, news: str) -> None:
         if news != self._reported:
             log.log(level, "Sparkplug: %s", news)
-        self._reported = news
+        self._reported, self.problem = news, f"Sparkplug: {news}" if level >= logging.WARNING else None

@@ -10,6 +10,7 @@ from agent.messages.detection import State
 from agent.upstream.sparkplug.codec import DataType, Metric, Quality, Value
 
 NODE = ""  # in place of a device's name
+CLOCK_STEP_MS = 60_000  # a time that goes back by more is taken as it is: the clock was set
 LEVELS = ("rms", "peak", "crest", "kurtosis", "velocity_rms_mm_s")
 # What the sensor measures. These take their quality from the channel's state.
 MEASURED = {
@@ -22,6 +23,11 @@ DEVICE_METRICS = {
     "state/status": DataType.STRING,
     "state/kind": DataType.STRING,
     "state/stage": DataType.INT32,
+    "state/stage_now": DataType.INT32,
+    "state/armed": DataType.BOOLEAN,
+    "state/zone": DataType.STRING,
+    "state/defect": DataType.STRING,
+    "summary/shaft_hz": DataType.DOUBLE,
     "summary/quality": DataType.DOUBLE,
     "summary/unit": DataType.STRING,
     **MEASURED,
@@ -61,6 +67,7 @@ class Tags:
     """The current metrics of one device, or of the node."""
 
     def __init__(self, device: str, now_ms: int) -> None:
+        self._newest_ms = now_ms  # of the messages so far
         self._state: State | None = None
         self._summary: Summary | None = None
         self._metrics = {
@@ -79,23 +86,34 @@ class Tags:
 
     def update(self, message: Message) -> list[Metric]:
         """Take in a message, and return what to report: all of an event, and of the rest what has changed."""
-        time_ms = epoch_ms(message.time)
         updated = [
-            old._replace(value=_pick(message, name, old.datatype), time_ms=time_ms)
+            old._replace(value=_pick(message, name, old.datatype))
             for name, old in self._metrics.items()
             if name.startswith(f"{message.type}/")
         ]
+        time_ms = epoch_ms(message.time)
         if isinstance(message, State):
-            self._state = message
-            updated += [self._metrics[name]._replace(time_ms=time_ms) for name in MEASURED]
+            self._state, self._newest_ms = message, max(time_ms, self._newest_ms + 1)
+            updated += [self._metrics[name] for name in MEASURED]
         elif isinstance(message, Summary):
-            self._summary = message
+            self._summary, self._newest_ms = message, _not_before(time_ms, self._newest_ms)
         if isinstance(message, State | Summary):
             quality = self._quality()
             updated = [metric._replace(quality=quality) if metric.name in MEASURED else metric for metric in updated]
-            updated = [new for new in updated if new != self._metrics[new.name]._replace(time_ms=time_ms)]
+            updated = [new for new in updated if new != self._metrics[new.name]]
+        updated = [self._stamped(metric, message, time_ms) for metric in updated]
         self._metrics.update((metric.name, metric) for metric in updated)
         return updated
+
+    def _stamped(self, metric: Metric, message: Message, time_ms: int) -> Metric:
+        """A host ignores a live value that is older than the one it has.
+
+        A state's time is when its status began, which may be long ago. So all else in it takes the newest time.
+        """
+        began = metric.name in ("state/status", "state/kind") and time_ms > metric.time_ms
+        if isinstance(message, State) and not began:
+            time_ms = self._newest_ms
+        return metric._replace(time_ms=_not_before(time_ms, metric.time_ms))
 
     def _quality(self) -> Quality:
         if self._state and self._state.status == "bad":
@@ -103,6 +121,10 @@ class Tags:
         if not self._summary:
             return Quality.STALE
         return Quality.BAD if self._summary.clean.rms is None else Quality.GOOD
+
+
+def _not_before(time_ms: int, last_ms: int) -> int:
+    return last_ms + 1 if 0 < last_ms - time_ms <= CLOCK_STEP_MS else time_ms
 
 
 def _pick(message: Message, name: str, datatype: DataType) -> Value:
@@ -118,4 +140,6 @@ def _pick(message: Message, name: str, datatype: DataType) -> Value:
             return float(value) if math.isfinite(value) else None
         case DataType.STRING:
             return str(value)
+        case DataType.BOOLEAN:
+            return bool(value)
     return int(value)

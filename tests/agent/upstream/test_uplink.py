@@ -1,40 +1,16 @@
 """Against a real mosquitto: whatever happens to it, `seq` arrives unbroken and in order."""
 
 import signal
-from contextlib import contextmanager
 
 import pytest
 
 from agent.messages.detection import State
-from agent.upstream import link
-from agent.upstream.uplink import Uplink
+from agent.upstream.mqtt import flow
 from drivers.broker.settings import TlsSettings
 from tests.rigs.mosquitto import Mosquitto, make_certificate
 from tests.rigs.service import event, expect_unbroken, first_arrivals, summary, upstream_config
+from tests.rigs.uplink import running, send
 from tests.rigs.waiting import wait_until
-
-
-@pytest.fixture(autouse=True)
-def _quick_retries(monkeypatch):
-    for name in ("FIRST_RETRY_S", "LONGEST_RETRY_S", "FIRST_OFFER_S", "LONGEST_OFFER_S", "STATUS_CHANGED_S"):
-        monkeypatch.setattr(link, name, 0.1)
-    monkeypatch.setattr("agent.upstream.uplink.IDLE_S", 0.05)
-
-
-@contextmanager
-def running(broker, folder, **settings):
-    uplink = Uplink(upstream_config(broker, **settings), folder)
-    uplink.start()
-    try:
-        yield uplink
-    finally:
-        uplink.stop()
-
-
-def send(uplink, count, channel="a"):
-    for index in range(count):
-        uplink.publish(summary(channel) if index % 2 else event(channel))
-    uplink.flush()
 
 
 def error_of(uplink):
@@ -58,7 +34,7 @@ def test_an_outage_loses_nothing(broker, tmp_path, protocol):
 
 
 def test_a_silent_link_loses_nothing(broker, tmp_path, monkeypatch):
-    monkeypatch.setattr(link, "ANSWER_S", 0.5)
+    monkeypatch.setattr(flow, "ANSWER_S", 0.5)
     heard = broker.subscribe()
     with running(broker, tmp_path) as uplink:
         send(uplink, 10)
@@ -66,7 +42,7 @@ def test_a_silent_link_loses_nothing(broker, tmp_path, monkeypatch):
         broker.freeze()
         send(uplink, 100)
         assert "does not answer" in error_of(uplink)
-        monkeypatch.setattr(link, "ANSWER_S", 60)
+        monkeypatch.setattr(flow, "ANSWER_S", 60)
         broker.thaw()
         expect_unbroken(heard, 110)
 

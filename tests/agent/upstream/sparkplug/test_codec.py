@@ -4,7 +4,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pysparkplug import NBirth
 
-from agent.upstream.sparkplug.codec import DataType, Metric, asks_for_rebirth, encode
+from agent.upstream.sparkplug.codec import (
+    HISTORICAL,
+    DataType,
+    Metric,
+    asks_for_rebirth,
+    encode_metric,
+    encode_payload,
+    payload_bytes,
+)
 from tests.rigs.sparkplug import rebirth_request
 
 VALUES = {
@@ -24,7 +32,10 @@ METRICS = st.one_of(
 @settings(max_examples=50)
 @given(st.lists(METRICS, max_size=4), TIMES, st.integers(0, 255), st.booleans())
 def test_an_independent_decoder_reads_what_was_written(metrics, time_ms, seq, historical):
-    decoded = NBirth.decode(encode(metrics, time_ms, seq, typed=True, historical=historical))
+    encoded = list(map(encode_metric, metrics))
+    payload = encode_payload([metric + HISTORICAL * historical for metric in encoded], time_ms, seq)
+    assert len(payload) <= payload_bytes(encoded)
+    decoded = NBirth.decode(payload)
     assert (decoded.timestamp, decoded.seq) == (time_ms, seq)
     assert [Metric(each.name, each.datatype, each.value, each.timestamp) for each in decoded.metrics] == metrics
     assert all((each.is_historical, each.is_null) == (historical, each.value is None) for each in decoded.metrics)

@@ -1,6 +1,7 @@
 import signal
 import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,10 +10,14 @@ from agent.messages.base import rfc3339
 from agent.messages.condition import CleanLevels, Levels, Summary
 from agent.messages.conformity import Conformity
 from agent.messages.detection import Anomaly, State
-from agent.upstream.sparkplug import link, node
+from agent.upstream.sparkplug import packing, session
+from agent.upstream.sparkplug.history import UpdateHistory
 from agent.upstream.sparkplug.node import SparkplugNode
+from agent.upstream.sparkplug.tags import Tags
+from tests.rigs import tahu
 from tests.rigs.command import Running, write_config
 from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.proxy import SUBSCRIBE, hanging_up, kind_of
 from tests.rigs.sparkplug import Host, rebirth_request
 from tests.rigs.waiting import wait_until
 
@@ -31,8 +36,8 @@ def summary(second, lost=False):
     return Summary(**stamp(second), **span, clean=CleanLevels(rms=rms), raw=Levels(rms=rms))
 
 
-def state(second, status, kind=None):
-    return State(**stamp(second), status=status, kind=kind, since_sample=0)
+def state(second, status, kind=None, **condition):
+    return State(**stamp(second), status=status, kind=kind, since_sample=0, **condition)
 
 
 def shock(second):
@@ -50,10 +55,7 @@ def settings(broker, channels=("pump", "fan"), mqtt=None, **sparkplug):
 
 
 @pytest.fixture
-def start(tmp_path, monkeypatch):
-    monkeypatch.setattr(node, "FIRST_RETRY_S", 0.2)
-    monkeypatch.setattr(node, "LONGEST_RETRY_S", 0.2)
-    monkeypatch.setattr(node, "REBIRTH_PAUSE_S", 0)
+def start(tmp_path):
     with ExitStack() as stack:
 
         def start(broker, **options):
@@ -144,9 +146,8 @@ def test_what_was_sent_into_a_dead_link_is_replayed(broker, start, caplog):
     assert [birth["bdSeq"] for birth in host.heard("NBIRTH")] == [0, 1]
 
 
-def test_a_silent_broker_is_noticed(broker, start, caplog, monkeypatch):
-    monkeypatch.setattr(link, "KEEPALIVE_S", 1)
-    host, _ = Host(broker), start(broker)
+def test_a_silent_broker_is_noticed(broker, start, caplog):
+    host, _ = Host(broker), start(broker, mqtt={"keepalive_s": 1})
     host.wait_for("DBIRTH", 2)
     broker.freeze()
     wait_until(lambda: "does not answer" in caplog.text)
@@ -173,7 +174,7 @@ def test_the_node_follows_its_primary_host(broker, start, caplog):
     assert host.wait_for("NDEATH")[0]["bdSeq"] == 0
     edge.publish(summary(3))
     host.say(online=True, timestamp=200)
-    wait_for_rms(host, 3)
+    wait_until(lambda: len(host.series(RMS)) >= 5)
     # The host may have been gone for a while before its will came, so the latest updates come again.
     assert sorted(each.value for each in host.series(RMS)) == [1, 1, 2, 2, 3]
 
@@ -193,6 +194,183 @@ def test_history_outlives_a_restart_and_gives_up_old_summaries_first(broker, sta
     assert 0 < dropped < 2900
     assert [each.value for each in host.series(RMS)] == list(range(2 + dropped, 3000))
     assert [each.value for each in host.series("anomaly/event")] == ["e1"]
+
+
+def store_history(folder, count):
+    history, tags = UpdateHistory(folder / "sparkplug", 10**8), Tags("pump", 0)
+    for second in range(1, count + 1):
+        history.add("pump", tags.update(summary(second)), summary=True)
+    history.close()
+
+
+def replayed(host):
+    return sorted({each.value for each in host.series(RMS)})
+
+
+@pytest.fixture
+def unpaced(monkeypatch):
+    monkeypatch.setattr(packing, "UPDATES_PER_S", 10**6)
+
+
+def test_a_replay_takes_fewer_messages_than_a_broker_queues_for_a_slow_host(start, tmp_path, unpaced):
+    store_history(tmp_path, 5000)
+    with Mosquitto(queue=100) as broker:
+        host = Host(broker)
+        start(broker)
+        wait_for_rms(host, 5000)
+    assert [(each.value, each.is_historical) for each in host.series(RMS)] == [(n, True) for n in range(1, 5001)]
+    assert len(host.heard()) < 100
+
+
+@pytest.mark.parametrize(("updates", "per_s"), [(1, 50), (100, 10)])
+def test_after_a_burst_messages_go_at_a_bounded_rate(monkeypatch, updates, per_s):
+    sent, now = [], 1000.0
+    monkeypatch.setattr(packing, "time", SimpleNamespace(monotonic=lambda: now))
+    pacer = packing.Pacer()
+    for now in range(2000, 2101):
+        while pacer.messages_allowed > 0:
+            pacer.pay(updates)
+            sent.append(now)
+    assert sent.count(2000) == pytest.approx(8 * per_s, abs=1)
+    assert len(sent) == pytest.approx(108 * per_s, abs=1)
+
+
+@pytest.mark.parametrize("protocol", [5, "3.1.1"])
+@pytest.mark.parametrize("limit", ["max_packet_size 9000", "message_size_limit 9000"])
+def test_a_replay_passes_a_broker_with_a_size_limit(start, tmp_path, unpaced, limit, protocol):
+    store_history(tmp_path, 1000)
+    with Mosquitto(extra=limit) as broker:
+        host = Host(broker, allows_gaps="message_size" in limit)
+        start(broker, mqtt={"protocol": protocol})
+        wait_until(lambda: replayed(host) == list(range(1, 1001)), host.kinds)
+
+
+def test_a_replay_passes_a_broker_that_hangs_up_on_other_subscriptions(broker, start, tmp_path, unpaced):
+    store_history(tmp_path, 1000)
+    host = Host(broker)
+    with hanging_up(broker, lambda packet: kind_of(packet) == SUBSCRIBE and b"DDATA" in packet) as proxy:
+        start(proxy)
+        wait_until(lambda: replayed(host) == list(range(1, 1001)), host.kinds)
+
+
+@pytest.mark.parametrize("protocol", [5, "3.1.1"])
+def test_a_limit_below_the_size_of_a_birth_is_named(start, protocol):
+    with Mosquitto(extra="max_packet_size 1000") as broker:
+        edge = start(broker, mqtt={"protocol": protocol})
+        wait_until(lambda: "limit" in str(edge.problem))
+
+
+@pytest.mark.parametrize("protocol", [5, "3.1.1"])
+def test_a_broker_without_qos_1_can_be_used(start, protocol):
+    with Mosquitto(extra="max_qos 0") as broker:
+        host, edge = Host(broker, death_qos=0), start(broker, mqtt={"protocol": protocol})
+        edge.publish(summary(1))
+        wait_for_rms(host, 1)
+        edge.stop()
+        assert host.wait_for("NDEATH")[0]["bdSeq"] == host.heard("NBIRTH")[0]["bdSeq"]
+
+
+def test_a_replay_that_the_primary_host_may_have_missed_is_repeated_whole(broker, start, tmp_path, unpaced):
+    store_history(tmp_path, 1500)
+    host, _ = Host(broker), start(broker, primary_host="scada")
+    host.say(online=True, timestamp=1)
+    wait_for_rms(host, 1500)
+    host.say(online=False, timestamp=1)
+    host.wait_for("NDEATH")
+    host.say(online=True, timestamp=2)
+    wait_until(lambda: len(host.series(RMS)) >= 3000)
+    assert [each.value for each in host.series(RMS)] == [*range(1, 1501)] * 2
+
+
+def test_a_flipped_bit_in_the_history_costs_one_update(broker, start, tmp_path):
+    store_history(tmp_path, 300)
+    path = tmp_path / "sparkplug" / "outbox.db"
+    content = bytearray(path.read_bytes())
+    content[content.index(b"pump", len(content) // 2) + 20] ^= 1
+    path.write_bytes(content)
+    host, _ = Host(broker), start(broker)
+    wait_for_rms(host, 300)
+    assert len(host.series(RMS)) == 299
+
+
+def test_no_data_goes_between_a_rebirth_request_and_the_births(broker, start, monkeypatch):
+    monkeypatch.setattr(session, "REBIRTH_PAUSE_S", 10**6)
+    host, edge = Host(broker), start(broker)
+    host.wait_for("DBIRTH", 2)
+    asked = []
+    monkeypatch.setattr("agent.upstream.sparkplug.connection.asks_for_rebirth", lambda _: asked.append(1) or True)
+    host.command(rebirth_request())
+    wait_until(lambda: asked)
+    edge.publish(summary(1))
+    time.sleep(0.5)
+    monkeypatch.setattr(session, "REBIRTH_PAUSE_S", 0)
+    wait_for_rms(host, 1)
+    assert host.kinds() == ["NBIRTH", "DBIRTH", "DBIRTH"] * 2 + ["DDATA"]
+
+
+@pytest.mark.parametrize("protocol", [5, "3.1.1"])
+def test_a_stop_before_the_first_birth_is_announced(broker, start, caplog, protocol):
+    caplog.set_level("INFO")
+    host, edge = Host(broker), start(broker, mqtt={"protocol": protocol}, primary_host="scada")
+    wait_until(lambda: "waiting for the primary host" in caplog.text)
+    edge.stop()
+    assert host.wait_for("NDEATH")[0]["bdSeq"] == 0
+
+
+def test_a_channel_that_appears_later_is_born_before_its_data(broker, start):
+    host, edge = Host(broker), start(broker, channels=["fan"])
+    host.wait_for("DBIRTH")
+    edge.publish(state(1, "learning"))
+    birth = host.wait_for("DBIRTH", 2)[1]
+    assert (birth.device, birth["state/status"]) == ("pump", "learning")
+    edge.publish(summary(2))
+    wait_for_rms(host, 2)
+    assert not host.series(RMS)[0].is_historical
+
+
+def test_no_timestamp_steps_back_unless_the_clock_does():
+    tags, newest = Tags("pump", 0), {}
+    fault_found_late, worse = state(95, "bad", "drift"), state(108, "good", stage=1, zone="C")
+    for message in [
+        state(1, "good"),
+        summary(100),
+        fault_found_late,
+        state(108, "good"),
+        summary(105),
+        summary(500),
+        worse,
+    ]:
+        for metric in tags.update(message):
+            assert metric.time_ms > newest.get(metric.name, 0)
+            newest[metric.name] = metric.time_ms
+    assert (newest["state/status"], newest["state/stage"], newest[RMS]) == (108_000, 500_001, 500_000)
+    assert {metric.time_ms for metric in tags.update(summary(7))} == {7000}
+
+
+def test_eclipse_tahu_reads_every_value(broker, start):
+    host, edge = Host(broker), start(broker, channels=["pump"])
+    host.wait_for("DBIRTH")
+    turning = summary(2)
+    turning.shaft_hz = 24.5
+    for message in [state(1, "good", armed=True, stage=2, stage_now=1, zone="B", defect="cage"), turning, shock(3)]:
+        edge.publish(message)
+    host.wait_for("DDATA", 3)
+    payloads = tahu.decode(message.payload for message in host.subscriber.on("+/+/DDATA/#"))
+    metrics = {metric["name"]: metric for payload in payloads for metric in payload["metrics"]}
+    expected = {
+        "state/status": "good",
+        "state/armed": True,
+        "state/stage": 2,
+        "state/stage_now": 1,
+        "state/zone": "B",
+        "state/defect": "cage",
+        "summary/shaft_hz": 24.5,
+        RMS: 2,
+        "anomaly/end": 3000,
+    }
+    assert {name: metrics[name]["value"] for name in expected} == expected
+    assert metrics["state/armed"]["type"] == "Boolean"
+    assert metrics[RMS]["properties"]["Quality"]["value"] == GOOD
 
 
 def test_broken_state_files_do_not_keep_the_node_from_starting(broker, start, tmp_path, caplog):

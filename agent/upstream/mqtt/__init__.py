@@ -1,0 +1,1 @@
+"""The connection that carries the JSON topics. Start at `link.py`."""
