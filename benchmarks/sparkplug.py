@@ -1,5 +1,6 @@
-"""Sparkplug B: the traffic of a channel, the outage that the history bridges, and how fast it is replayed."""
+"""Sparkplug B: the traffic of a channel, the outage that the history bridges, and its replay to a slow host."""
 
+import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -11,16 +12,19 @@ from agent.config.root import Config
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import UpstreamSettings
 from agent.messages.condition import Summary
-from agent.upstream.sparkplug.history import History
+from agent.upstream.sparkplug.codec import encode_metric, encode_payload
+from agent.upstream.sparkplug.connection import now_ms
+from agent.upstream.sparkplug.history import UpdateHistory
 from agent.upstream.sparkplug.node import SparkplugNode
 from agent.upstream.sparkplug.tags import Tags
 from benchmarks.harness import parser, print_table
 from benchmarks.running import CHANNELS, RATE_HZ
 from drivers.simulation.machine import Machine
 from tests.rigs.mosquitto import Mosquitto
-from tests.rigs.waiting import wait_until
 
-UPDATES = 50_000
+UPDATES = 30_000
+HOST_DELAYS_MS = (1, 50)
+MOSQUITTO_QUEUE = 1000  # its default
 CONFIG = Config(gateway="line-3", sparkplug=SparkplugSettings(group="plant"))
 
 
@@ -31,28 +35,45 @@ def routine_update():
     return [tags.update(message) for message in messages if isinstance(message, Summary)][-1]
 
 
+def replay(folder, delay_ms):
+    """How many updates reach a host that takes so long for each message, in how many messages, and the CPU time."""
+    counts = []
+
+    def take_slowly(_client, _data, message):
+        time.sleep(delay_ms / 1000)
+        counts.append(message.payload.count(b"summary/clean/rms"))
+
+    with Mosquitto(queue=MOSQUITTO_QUEUE) as broker:
+        broker.subscribe("spBv1.0/+/DDATA/#").client.on_message = take_slowly
+        node = SparkplugNode(msgspec.structs.replace(CONFIG, mqtt=UpstreamSettings(**broker.settings)), folder)
+        began, seen = time.process_time(), -1
+        node.start()
+        while seen < (seen := sum(counts)) < UPDATES:
+            time.sleep(10)
+        cpu_s = time.process_time() - began
+        node.stop()
+    return sum(counts), len(counts), cpu_s
+
+
 def main():
     parser(__doc__).parse_args()
     metrics = routine_update()
-    with tempfile.TemporaryDirectory() as folder, Mosquitto() as broker:
-        history = History(Path(folder, "sparkplug"), 10**9)
+    with tempfile.TemporaryDirectory() as folder:
+        stored = Path(folder, "stored")
+        history = UpdateHistory(stored / "sparkplug", 10**9)
         for _ in range(UPDATES):
             history.add(CHANNELS[0], metrics, summary=True)
         history.close()
-        stored_bytes = Path(folder, "sparkplug", "outbox.db").stat().st_size / UPDATES
-        heard = broker.subscribe("spBv1.0/+/DDATA/#")
-        node = SparkplugNode(msgspec.structs.replace(CONFIG, mqtt=UpstreamSettings(**broker.settings)), Path(folder))
-        began = time.process_time()
-        node.start()
-        wait_until(lambda: len(heard.messages) >= UPDATES, "the replay", timeout=600)
-        cpu_s = time.process_time() - began
-        node.stop()
+        stored_bytes = (stored / "sparkplug" / "outbox.db").stat().st_size / UPDATES
+        replays = {ms: replay(shutil.copytree(stored, Path(folder, str(ms))), ms) for ms in HOST_DELAYS_MS}
     hours = CONFIG.sparkplug.history_mb * 1e6 / stored_bytes / len(CHANNELS) * CONFIG.summary.interval_s / 3600
     rows = [
-        ("Payload of a replayed summary", f"{len(heard.messages[0].payload)} B"),
+        ("Payload of a summary", f"{len(encode_payload(map(encode_metric, metrics), now_ms(), 0))} B"),
         (f"Outage that the default history bridges for {len(CHANNELS)} channels", f"{hours:.0f} hours"),
-        (f"Replay of {UPDATES:,} summaries, the subscriber's work included", f"{UPDATES / cpu_s:,.0f} per CPU second"),
     ]
+    for ms, (arrived, messages, cpu_s) in replays.items():
+        result = f"{arrived:,} arrive, in {messages:,} messages and {cpu_s:.0f} s of CPU time"
+        rows.append((f"Replay of {UPDATES:,} summaries to a host that takes {ms} ms a message", result))
     print_table(["Default settings", "Measured"], rows)
 
 
