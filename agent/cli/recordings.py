@@ -12,8 +12,11 @@ log = logging.getLogger(__name__)
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--rate", type=positive_number, metavar="HZ", help="sample rate, for files that do not say")
+    parser.add_argument(
+        "--rate", type=positive_number, metavar="HZ", help="sample rate, for files that do not say or only roughly"
+    )
     parser.add_argument("--unit", choices=list(G_PER_UNIT), help="unit of the values, for files that do not say")
+    parser.add_argument("--scale", type=positive_number, metavar="X", help="units per count, for files of raw counts")
     parser.add_argument(
         "--channels",
         type=_names,
@@ -39,7 +42,7 @@ def open_from(args: argparse.Namespace, path: Path | str) -> Recording:
 
 
 def open_quietly(args: argparse.Namespace, path: Path | str) -> Recording:
-    return open_recording(path, args.rate, args.unit, args.channels or ())
+    return open_recording(path, args.rate, args.unit, args.channels or (), args.scale)
 
 
 def channel_names(args: argparse.Namespace, recording: Recording) -> list[str]:

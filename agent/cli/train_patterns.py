@@ -42,7 +42,9 @@ def run(args: Namespace) -> int:
     _MODEL.check(args.output, args.tables)
 
     with progress("reading", len(args.tables)) as advance:
-        journeys = read_journeys(args.tables, context, advance)
+        journeys = read_journeys(
+            args.tables, context, advance, [each for named in components.values() for each in named]
+        )
     history, rows = TrainingHistory(journeys, context, components), sum(map(len, journeys))
     with progress("mining", 2 * rows) as advance:
         model = train(history, advance)

@@ -71,7 +71,11 @@ class Categories(msgspec.Struct, tag="categories"):
     values: list[str]  # the commonest first
 
     def label(self, cell: Cell) -> str | None:
-        return text_in(cell)
+        """The history's spelling, where the cell differs from it in case only."""
+        text = text_in(cell)
+        if text is None or text in self.values:
+            return text
+        return next((value for value in self.values if value.casefold() == text.casefold()), text)
 
     def terms(self, cell: Cell, lead: float | None) -> list[float]:
         """The numbers that stand for the cell in an estimate; NaN where the history says nothing of it.

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.files.contents import RATE_OPTION, Unreadable
-from drivers.files.gaps import Stamps, measure_period
+from drivers.files.gaps import Stamps, is_uneven, lossless_period, measure_period
+from drivers.files.quantities import is_side_reading
 from drivers.files.text import DAY_S
-from drivers.files.units import SECONDS_PER_UNIT, g_per, is_side_reading, is_unit, plain
+from drivers.files.units import SECONDS_PER_UNIT, g_per, is_unit, plain, words_of
 from drivers.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -22,6 +23,7 @@ _UNIX_YEARS = (9e8, 2.5e9)  # 1998 to 2049
 _LABVIEW_EPOCH_S = -2_082_844_800  # 1904
 _SPREADSHEET_EPOCH_S = -25_569 * DAY_S  # the end of 1899
 _SLOWEST_WAVEFORM_HZ = 5
+_HINT_SLACK = 0.1  # how far a sensor may be from the rate that it is set to
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,7 @@ class Clock:
     rate_hz: float | None  # None where the stamps only count
     start_time: float | None = None  # epoch seconds, where the stamps are absolute
     doubt: str | None = None  # what was assumed
-
-
-def words_of(name: str) -> list[str]:
-    return re.findall(
-        r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower().replace("µ", "u").replace("μ", "u")
-    )
+    is_uneven: bool = False  # so the rate is only a fit
 
 
 def seconds_per(name: str, unit: str) -> float | None:
@@ -86,15 +83,32 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
     counts = math.isclose(period, 1, rel_tol=1e-9)
     if counts and not is_time_name(name, unit) and not _is_unix(first * 1e-3):
         return Clock(period, None)
-    seconds, doubt = _unit_of(period, first, seconds_per(name, unit), rate_hint, place)
+    named, uneven, lossless = seconds_per(name, unit), is_uneven(stamps, period), lossless_period(stamps, period)
+    if (
+        rate_hint
+        and lossless
+        and _misfit(lossless, named, rate_hint) < min(_HINT_SLACK, _misfit(period, named, rate_hint))
+    ):
+        period, error, uneven, lossless = lossless, 0.0, True, None
+    seconds, doubt = _unit_of(period, first, named, rate_hint, place)
     if seconds is None:
         return Clock(period, None)
     rate_hz = 1 / (period * seconds)
+    if uneven and lossless and lossless > (1 + _HINT_SLACK) * period and not rate_hint:
+        doubt = (
+            f"the time in {place} is uneven, and its pauses are read as gaps; if no samples were lost, "
+            f"the rate is about {1 / (lossless * seconds):.4g} Hz: give it with {RATE_OPTION}"
+        )
     if abs(round(rate_hz) - rate_hz) <= rate_hz * min(2 * error / period + 1e-7, 1e-3):
         rate_hz = round(rate_hz)
     origin = _SPREADSHEET_EPOCH_S if seconds == DAY_S else _LABVIEW_EPOCH_S if first * seconds > _UNIX_YEARS[1] else 0
     start_time = first * seconds + origin
-    return Clock(period, float(f"{rate_hz:.7g}"), start_time if _is_unix(start_time) else None, doubt)
+    return Clock(period, float(f"{rate_hz:.7g}"), start_time if _is_unix(start_time) else None, doubt, uneven)
+
+
+def _misfit(period: float, named: float | None, rate_hz: float) -> float:
+    """How far a period is from a rate, as a share, in the unit that is named or else in the one that fits best."""
+    return min(abs(period * seconds * rate_hz - 1) for seconds in ([named] if named else _UNITS.values()))
 
 
 def _is_unix(seconds: float) -> bool:
@@ -107,7 +121,11 @@ def _unit_of(
     """Seconds per unit of the stamps, and what was assumed. None for ticks that only the hint explains."""
     rates = {label: 1 / (period * seconds) for label, seconds in _UNITS.items()}
     for label, rate_hz in rates.items():
-        if hint and math.isclose(rate_hz, hint, rel_tol=0.1) and not (named and _is_usable(1 / (period * named))):
+        if (
+            hint
+            and math.isclose(rate_hz, hint, rel_tol=_HINT_SLACK)
+            and not (named and _is_usable(1 / (period * named)))
+        ):
             return _UNITS[label], None
     if named:
         return named, None

@@ -1,21 +1,18 @@
 """What a format's reader finds in a file."""
 
-import itertools
-import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
-log = logging.getLogger(__name__)
-
 BLOCK_FRAMES = 1 << 16
-_MOST_WARNINGS = 3
+_BLOCK_VALUES = 1 << 17
 RATE_OPTION = "--rate HZ (`rate` in a file source)"
 
 # The frames lost just before, and the values as (frames, columns).
 Piece = tuple[int, np.ndarray]
+Warn = Callable[[str], None]  # tells the user what turns up while a file is read
 
 
 class Unreadable(Exception):
@@ -33,6 +30,7 @@ class Column:
     start_time: float | None = None  # epoch seconds
     gain: float = 1.0  # from a stored value to `unit`
     aside: bool = False  # read only when picked
+    rate_is_rough: bool = False  # only fitted to uneven stamps
 
 
 @dataclass
@@ -41,18 +39,22 @@ class Contents:
 
     format: str
     columns: list[Column]
-    read: Callable[[Sequence[int]], Iterator[Piece]]  # the columns with these indices, which share a rate
+    read: Callable[[Sequence[int], Warn], Iterator[Piece]]  # the columns with these indices, which share a rate
     notes: list[str] = field(default_factory=list)  # how the file was understood
     warnings: list[str] = field(default_factory=list)
     frames_guess: int = 0  # for a progress bar, where the columns cannot say
+    first_stamp_s: float = 0.0  # on the file's own clock
+    scratch: object = None  # keeps the temporary files that `read` opens
 
 
-def warner(path: Path) -> Callable[[str], None]:
-    """Warns of what turns up while a file is read, the first few times only."""
-    count = itertools.count()
+def block_frames(channels: int) -> int:
+    """How many frames to read at once, so that many channels take no more memory than two."""
+    return min(BLOCK_FRAMES, _BLOCK_VALUES // channels)
 
-    def warn(text: str) -> None:
-        if next(count) < _MOST_WARNINGS:
-            log.warning("%s: %s", path, text)
 
-    return warn
+def same_rate(a: float | None, b: float | None, tolerance: float = 1e-4) -> bool:
+    return a == b if a is None or b is None else math.isclose(a, b, rel_tol=tolerance)
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -8,14 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from drivers.files.contents import same_rate
 from drivers.files.formats import RECORDING_SUFFIXES
-from drivers.files.recording import Recording, reading, same_rate
+from drivers.files.recording import Recording, reading
 from drivers.source import SourceError
 
 log = logging.getLogger(__name__)
 
 _RATE_TOLERANCE = 0.02  # a rate that is measured from time stamps differs a little from file to file
 _MOST_VOTERS = 5
+_CONVERTED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".json", ".jsonl"}
 
 
 class Folder:
@@ -29,7 +31,11 @@ class Folder:
         if not self.files:
             raise SourceError(f"{path}: the folder holds no files (folders inside it are not searched)")
         counts = Counter(file.suffix.lower() for file in self.files)
-        self._suffix = max(counts, key=lambda suffix: (suffix in RECORDING_SUFFIXES, counts[suffix]))
+        self._suffix = max(counts, key=lambda suffix: (counts[suffix] * _weight(suffix), suffix in RECORDING_SUFFIXES))
+        originals = {
+            name for file in self.files if file.suffix.lower() == self._suffix for name in (file.name, file.stem)
+        }
+        self.files = [file for file in self.files if not self._is_copy(file, originals)]
         self.model = self._choose_model()
 
     def recordings(self) -> Iterator[Recording | SourceError]:
@@ -49,6 +55,14 @@ class Folder:
                 else:
                     log.info("%s: skipped, as it is not one of the sensor's recordings", file)
 
+    def _is_copy(self, file: Path, originals: set[str]) -> bool:
+        """Such as run.xlsx or run.csv.gz beside run.csv, which would be read twice."""
+        suffix = file.suffix.lower()
+        is_copy = suffix != self._suffix and suffix in _CONVERTED and (file.stem in originals or suffix == ".zip")
+        if is_copy:
+            log.info("%s: skipped, as it seems to be a copy or a note", file)
+        return is_copy
+
     def _choose_model(self) -> Recording:
         """The first few readable files vote, so that an odd first file does not shut out the rest."""
         files = [file for file in self.files if file.suffix.lower() == self._suffix]
@@ -61,6 +75,11 @@ class Folder:
         if not voters:
             return self._open_file(files[0])  # raises the cause
         return max(voters, key=lambda voter: sum(_alike(voter, other) for other in voters))
+
+
+def _weight(suffix: str) -> float:
+    """A file that is surely a recording outweighs many that may be, and any number of others."""
+    return 1 if suffix in RECORDING_SUFFIXES else 0.25 if suffix in _CONVERTED else 1e-9
 
 
 def _alike(a: Recording, b: Recording) -> bool:

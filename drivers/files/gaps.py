@@ -1,12 +1,12 @@
 """The sample period and the lost samples, from time stamps that may be rounded, jittery or bunched."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.contents import Piece
+from drivers.files.contents import Piece, Warn
 
 Stamps = NDArray[np.float64]
 
@@ -14,6 +14,7 @@ LONGEST_GAP_S = 3600  # a clock that is set during a recording can jump by decad
 _NEAR_ROWS = 16
 _LONGEST_CARRY = 100  # rows; rarer double steps are lost samples
 _RATE_DRIFT = 0.05
+_MOST_WARNINGS = 3
 
 
 def measure_period(stamps: Stamps) -> tuple[float, float]:
@@ -30,6 +31,26 @@ def measure_period(stamps: Stamps) -> tuple[float, float]:
         breaks = sorted([*find_gaps(stamps / period), *(np.flatnonzero(np.diff(stamps) < -_NEAR_ROWS * period) + 1)])
         period, error = _common_slope(ticks, times, np.searchsorted(breaks, ticks, "right")) or (period, 0.0)
     return period, error
+
+
+def is_uneven(stamps: Stamps, period: float) -> bool:
+    """Whether the stamps only roughly follow the samples: many steps are no whole number of periods."""
+    rows = np.flatnonzero(np.isfinite(stamps))
+    steps = np.diff(stamps[rows]) / np.diff(rows) / period
+    return bool(np.mean(np.abs(steps - np.maximum(1, np.round(steps))) > 0.1) > 0.1)
+
+
+def lossless_period(stamps: Stamps, period: float) -> float | None:
+    """The period if the pauses in the stamps lost nothing, as when a computer stamps each buffer that it fetches.
+
+    It is measured from pause to pause. None where there are too few.
+    """
+    rows = np.flatnonzero(np.isfinite(stamps))
+    starts = rows[1:][np.diff(stamps[rows]) > 1.5 * period * np.diff(rows)]
+    if len(starts) < 2:
+        return None
+    lag = max(1, min(_NEAR_ROWS, len(starts) // 4))
+    return float(np.median((stamps[starts[lag:]] - stamps[starts[:-lag]]) / (starts[lag:] - starts[:-lag])))
 
 
 def _first_guess(rows: NDArray[np.intp], times: Stamps) -> float:
@@ -93,20 +114,25 @@ def find_gaps(positions: Stamps) -> dict[int, int]:
     return gaps
 
 
-def with_gaps(
-    chunks: Iterable[tuple[Stamps, np.ndarray]], rate_hz: float, warn: Callable[[str], None]
-) -> Iterator[Piece]:
+def with_gaps(chunks: Iterable[tuple[Stamps, np.ndarray]], rate_hz: float, tell: Warn) -> Iterator[Piece]:
     """Cut chunks of (stamps in periods, values) at their gaps. Each chunk is judged between its two neighbours."""
+    told = count()
+
+    def warn(text: str) -> None:
+        if next(told) < _MOST_WARNINGS:
+            tell(text)
+
     before, done, end = np.empty(0), 0, (np.empty(0), np.empty(0))
     for (stamps, values), (after, _) in pairwise(chain(_filled(chunks), [end])):
         gaps = find_gaps(np.concatenate([before, stamps, after]))
-        lost = {row - len(before): count for row, count in gaps.items() if 0 <= row - len(before) < len(stamps)}
+        lost = {row - len(before): size for row, size in gaps.items() if 0 <= row - len(before) < len(stamps)}
         steps = np.diff(stamps, prepend=before[-1:] if len(before) else stamps[0])
         if (back := np.flatnonzero(steps < -_NEAR_ROWS)).size:
             warn(f"its time goes back, first after {done + back[0]} samples; the rows are read in the order written")
         elif len(stamps) > 1000 and np.count_nonzero(steps) > 100:
             pace = (stamps[-1] - stamps[0] - sum(lost.values()) + lost.get(0, 0)) / (len(stamps) - 1)
-            if abs(pace - 1) > _RATE_DRIFT:
+            bunching = np.delete(steps, list(lost)).max() / len(stamps)  # a bunch at either end shifts the pace
+            if abs(pace - 1) > _RATE_DRIFT + bunching:
                 warn(f"its rate is not steady, after {done} samples; all of it is read as {rate_hz:.7g} Hz")
         for start, stop in pairwise(sorted({0, *lost, len(stamps)})):
             if lost.get(start, 0) > LONGEST_GAP_S * rate_hz:

@@ -14,15 +14,32 @@ from numpy.typing import NDArray
 
 from drivers.files.clock import is_axis, is_index_name, is_time_name
 from drivers.files.contents import Unreadable
-from drivers.files.dialect import Dialect, is_comment, sniff
+from drivers.files.convert.scratch import Scratch
+from drivers.files.formats import unpack
 from drivers.files.recording import reading
-from drivers.files.text import epoch_of, is_missing, open_text, parse_number, without_padding
+from drivers.files.tables.dialect import Dialect, sniff
+from drivers.files.text import (
+    ambiguous_date,
+    encoding_is_guessed,
+    epoch_of,
+    is_comment,
+    is_missing,
+    is_moment,
+    open_text,
+    parse_number,
+    without_padding,
+)
 from drivers.files.units import split_unit
 
 log = logging.getLogger(__name__)
 
 MOST_CELLS = 5_000_000  # the table is held whole
 _MOST_NAMES = 16
+_MOST_TOTALS = 8
+_TOTAL = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt\w*|mean|average|avg|mittelwert|"
+    r"median|min|max|minimum|maximum|count|std\w*):?"
+)
 _LONGEST_ROW = 20_000  # characters
 
 
@@ -40,14 +57,23 @@ def read_readings(path: Path | str) -> Readings:
     """Raises SourceError."""
     path = Path(path)
     with reading(path):
-        dialect = sniff(path)
+        scratch = Scratch(path)
+        steps, _ = unpack(path, scratch)
+        table = steps[-1].path if steps else path
+        dialect = sniff(table)
         if not any(dialect.headings):
             raise Unreadable("a table of readings needs a row that names its columns")
-        return _readings(path, dialect)
+        warnings = [warning for step in steps for warning in step.warnings]
+        readings = _readings(_without_totals(_rows(table, dialect), dialect, warnings), dialect, warnings)
+        words = (word for cells in (dialect.headings, *readings.texts.values()) for word in cells)
+        if (word := next((word for word in words if not word.isascii()), None)) and encoding_is_guessed(table):
+            warnings.append(f"its encoding is guessed to be Windows 1252; if {word[:40]!r} is wrong, save it as UTF-8")
+    for warning in warnings:
+        log.warning("%s: %s", path, warning)
+    return readings
 
 
-def _readings(path: Path, dialect: Dialect) -> Readings:
-    rows = _rows(path, dialect)
+def _readings(rows: list[list[str]], dialect: Dialect, warnings: list[str]) -> Readings:
     numbers: dict[str, NDArray[np.float64]] = {}
     texts: dict[str, list[str]] = {}
     moments = []
@@ -64,9 +90,31 @@ def _readings(path: Path, dialect: Dialect) -> Readings:
             elif not _counts_rows(name, values):
                 numbers[name] = values
                 if words:
-                    log.warning("%s: %d cells of %s are no numbers, such as %r", path, len(words), name, words[0][:40])
+                    warnings.append(f"{len(words)} cells of {name} are no numbers, such as {words[0][:40]!r}")
     times = np.array([epoch_of(" ".join(parts)) for parts in zip(*moments[:2], strict=True)], float)
+    if np.isnan(times).any():
+        warnings += filter(None, [ambiguous_date([cells[np.isnan(times).argmax()] for cells in moments])])
     return Readings(len(rows), numbers, texts, times if np.isfinite(times).any() else None)
+
+
+def _without_totals(rows: list[list[str]], dialect: Dialect, warnings: list[str]) -> list[list[str]]:
+    """A spreadsheet's rows of sums and means are no readings. They have a word for a time, or end the table."""
+    moment_at = next((at for at, kind in enumerate(dialect.kinds) if kind == "moment"), None)
+
+    def is_total(number: int, row: list[str]) -> bool:
+        is_last = number >= len(rows) - _MOST_TOTALS
+        if moment_at is not None and not any(map(str.isdigit, row[moment_at])):
+            return not is_missing(row[moment_at]) or (
+                is_last and not any(is_moment(r[moment_at]) for r in rows[number:])
+            )
+        labelled = (at for at, cell in enumerate(row) if is_last and _TOTAL.fullmatch(cell))
+        return any(sum(other[at] == row[at] for other in rows) == 1 for at in labelled)  # `max` may be a mode
+
+    totals = {number: row for number, row in enumerate(rows) if is_total(number, row)}
+    if totals:
+        first = ", ".join(filter(None, next(iter(totals.values()))))
+        warnings.append(f"a row of totals or notes is skipped ({len(totals)} in all): {first[:60]!r}")
+    return [row for number, row in enumerate(rows) if number not in totals]
 
 
 def _rows(path: Path, dialect: Dialect) -> list[list[str]]:

@@ -1,27 +1,25 @@
 """WAV, FLAC and AIFF through libsndfile, and the WAV chunks that it passes over."""
 
 import io
-import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import soundfile
 
 from drivers.audio.digiducer import Calibration, calibration_from
-from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable
-
-log = logging.getLogger(__name__)
+from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, block_frames
 
 _OPEN_ENDED = 0xFFFFFFFF  # as a chunk's size: to the end of the file, or as RF64's ds64 chunk says
 _UNKNOWN_FRAMES = 2**62  # libsndfile gives more than this for a stream that does not say
 _METADATA = re.compile(rb"\0?(ID3|TAG|[\w ]{4}...\0)", re.DOTALL)  # a tag, or a chunk's name and size
 _MOST_CHUNKS = 256
 _FLAC_FRAMES = 4096  # a failed read loses its whole block, so FLAC is read in its own usual frames
+_SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 
 
 @dataclass
@@ -29,34 +27,22 @@ class _Chunks:
     calibration: Calibration | None = None
     start_time: float | None = None
     cut_short: bool = False
-    unset_size_at: int | None = None  # a recorder that lost power never wrote the data's size here
-
-
-class _Mended(io.FileIO):
-    """A WAV file whose data size reads as open-ended."""
-
-    def __init__(self, path: Path, size_at: int) -> None:
-        super().__init__(path)
-        self._size_at = size_at
-
-    def readinto(self, buffer: Any) -> int:
-        start = self.tell()
-        count = super().readinto(buffer) or 0
-        for position in range(max(start, self._size_at), min(start + count, self._size_at + 4)):
-            memoryview(buffer)[position - start] = 0xFF
-        return count
+    unsized_from: int | None = None  # where the samples begin, if a recorder lost power before it wrote their size
 
 
 def examine(path: Path, rate_hint: float | None) -> Contents:
     chunks = _walk(path)
-    with _open(path, chunks) as sound:
-        kind, count, rate_hz = sound.format.removesuffix("EX"), sound.channels, sound.samplerate
+    with _open(path) as sound:
+        kind, count, rate_hz, subtype = sound.format.removesuffix("EX"), sound.channels, sound.samplerate, sound.subtype
         frames = sound.frames if sound.frames < _UNKNOWN_FRAMES else None
+    if start := chunks.unsized_from:
+        if subtype not in _SAMPLE_BYTES:
+            raise Unreadable(f"the file was never closed, and its encoding, {subtype}, cannot be read without its size")
+        frames = (path.stat().st_size - start) // (count * _SAMPLE_BYTES[subtype])
 
-    def read(picked: Sequence[int]) -> Iterator[Piece]:
-        with _open(path, chunks) as sound:
-            for values in _blocks(path, sound):
-                yield 0, values if list(picked) == list(range(count)) else values[:, picked]
+    def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
+        for values in _unsized_blocks(path, start, subtype, count) if start else _blocks(path, warn):
+            yield 0, values if list(picked) == list(range(count)) else values[:, picked]
 
     contents = Contents(kind, [Column("", "", rate_hz, frames, chunks.start_time)] * count, read)
     if (calibration := chunks.calibration) and count <= len(calibration.full_scale):
@@ -70,25 +56,40 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     return contents
 
 
-def _open(path: Path, chunks: _Chunks) -> soundfile.SoundFile:
+def _open(path: Path) -> soundfile.SoundFile:
     try:
-        mended = chunks.unset_size_at and _Mended(path, chunks.unset_size_at)
-        return soundfile.SoundFile(mended or os.fsencode(path))
+        return soundfile.SoundFile(os.fsencode(path))
     except soundfile.LibsndfileError as error:
         raise Unreadable(f"the sound file is damaged: {error.error_string}") from error
 
 
-def _blocks(path: Path, sound: soundfile.SoundFile) -> Iterator[Any]:
-    size, done = _FLAC_FRAMES if sound.format == "FLAC" else BLOCK_FRAMES, 0
-    try:
-        while done < sound.frames and len(values := sound.read(size, "float32", always_2d=True)):
-            done += len(values)
-            yield values
-    except soundfile.LibsndfileError as error:
-        if not done:
-            raise Unreadable(f"the sound file is damaged: {error.error_string}") from error
-    if done < sound.frames:
-        log.warning("%s: the file is truncated or damaged after %.6g s", path, done / sound.samplerate)
+def _blocks(path: Path, warn: Warn) -> Iterator[np.ndarray]:
+    with _open(path) as sound:
+        size, done = _FLAC_FRAMES if sound.format == "FLAC" else block_frames(sound.channels), 0
+        try:
+            while done < sound.frames and len(values := sound.read(size, "float32", always_2d=True)):
+                done += len(values)
+                yield values
+        except soundfile.LibsndfileError as error:
+            if not done:
+                raise Unreadable(f"the sound file is damaged: {error.error_string}") from error
+        if done < sound.frames:
+            warn(f"the file is truncated or damaged after {done / sound.samplerate:.6g} s")
+
+
+def _unsized_blocks(path: Path, start: int, subtype: str, channels: int) -> Iterator[np.ndarray]:
+    """libsndfile could be shown a mended header only through callbacks, which the service's unit forbids."""
+    width = _SAMPLE_BYTES[subtype]
+    with path.open("rb") as file:
+        file.seek(start)
+        while frames := len(data := file.read(block_frames(channels) * channels * width)) // (channels * width):
+            raw = np.frombuffer(data, np.uint8, frames * channels * width).reshape(frames, channels, width)
+            if subtype.startswith("PCM"):
+                words = np.zeros((frames, channels, 4), np.uint8)
+                words[..., 4 - width :] = raw ^ 0x80 if subtype == "PCM_U8" else raw
+                yield words.view("<i4")[..., 0] / 2**31
+            else:
+                yield raw.view(f"<f{width}")[..., 0].copy()
 
 
 def _walk(path: Path) -> _Chunks:
@@ -111,7 +112,7 @@ def _walk(path: Path) -> _Chunks:
             elif name == b"data":
                 size = long_size if size == _OPEN_ENDED and long_size is not None else size
                 if _samples_follow(file, start + size, size):
-                    chunks.unset_size_at, chunks.cut_short = start - 4, True
+                    chunks.unsized_from, chunks.cut_short = start, True
                     break
                 chunks.cut_short = start + size > file_size
             file.seek(start + size + size % 2)

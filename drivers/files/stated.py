@@ -51,5 +51,9 @@ def unit_in(lines: Iterable[str]) -> str:
 
 
 def start_in(lines: Iterable[str]) -> float | None:
-    starts = (epoch_of(line) for line in lines if "start" in line.lower() and time_of_day(line) is not None)
+    starts = (
+        epoch_of(line)
+        for line in lines
+        if ("start" in line.lower() or line.startswith("T0")) and time_of_day(line) is not None
+    )
     return next((start for start in starts if start is not None), None)

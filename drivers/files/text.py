@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
 
 from drivers.files.contents import Unreadable
 
@@ -17,10 +17,14 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = (
-    (b"PK\x03\x04", "it is a spreadsheet or a zip archive; save or unpack it as CSV"),
-    (b"\xd0\xcf\x11\xe0", "it is a spreadsheet; save it as CSV"),
-    (b"\x1f\x8b", "it is compressed; unpack it first"),
+    (b"\xd0\xcf\x11\xe0", "it is a spreadsheet of the old kind; save it as xlsx or CSV"),
+    (b"PAR1", "it is a Parquet file; save it as CSV"),
+    (b"SQLite format", "it is a database; export the table as CSV"),
+    (b"7z\xbc\xaf", "it is a 7z archive; unpack it first"),
+    (b"Rar!", "it is a RAR archive; unpack it first"),
+    (b"\x28\xb5\x2f\xfd", "it is packed with zstd; unpack it first"),
 )
+_COMMENT = re.compile(r"\s*(#(?!N/?[AV]|\w+[!?]|DIV)|//|%|;(?=\s*[^\W\d]))")
 _MISSING = re.compile(r"(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/?a|null|none|nil|err(or)?|ovf|#.+[!?]|#n/?[av]|-*|\?")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*[.]?|[.,]\d+)([eEdD][+-]?\d+)?")
@@ -49,7 +53,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("vibgate-cp1252", _as_windows)
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path) -> TextIOWrapper:
     """Open UTF-8, UTF-16, UTF-32 or Windows text, with any line end."""
     with path.open("rb") as file:
         head = file.read(1024)
@@ -57,11 +61,35 @@ def open_text(path: Path) -> TextIO:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if not encoding and max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.05 * len(head):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if head[257:262] == b"ustar":
+        raise Unreadable("it is a tar archive; unpack it first")
     text = head.decode(encoding or "latin-1", "ignore").rstrip("\0")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > 0.02 * len(text):
-        unknown = "it is in no format that vibgate reads: WAV, FLAC, text tables, MAT, TDMS, LVM, UFF or IDE"
+        unknown = (
+            "it is in no format that vibgate reads: WAV, FLAC, text tables, JSON, xlsx, MAT, HDF5, npy, TDMS, LVM, "
+            "UFF or IDE"
+        )
         raise Unreadable(next((cause for magic, cause in _NOT_TEXT if head.startswith(magic)), unknown))
     return path.open(encoding=encoding or "utf-8-sig", errors="replace" if encoding else "vibgate-cp1252")
+
+
+def encoding_is_guessed(path: Path) -> bool:
+    """Whether `open_text` falls back on Windows 1252 somewhere in the file."""
+    with open_text(path) as file:
+        file.reconfigure(errors="strict")
+        try:
+            while file.read(1 << 20):
+                pass
+        except UnicodeDecodeError:
+            return True
+    return False
+
+
+def last_text(path: Path) -> str:
+    """The end of a file in any encoding, where only ASCII matters."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 1024))
+        return without_padding(file.read().decode("latin-1"))
 
 
 def without_padding(text: str) -> str:
@@ -73,6 +101,10 @@ def trim(cell: str) -> str:
     """A cell without padding, quotes, typographic signs, or the marks by which a spreadsheet keeps it as text."""
     cell = cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_LOOKALIKES))
     return cell.strip().removeprefix('="').strip("\"' \t").removesuffix(";")
+
+
+def is_comment(line: str, separator: str = ";") -> bool:
+    return bool(_COMMENT.match(line)) or (separator != ";" and line.startswith(";"))
 
 
 def is_missing(cell: str) -> bool:
@@ -152,6 +184,14 @@ def midnight_of(text: str) -> float | None:
         return datetime(year + 2000 * (year < 70) + 1900 * (70 <= year < 100), month, day, tzinfo=UTC).timestamp()
     except ValueError:
         return None
+
+
+def ambiguous_date(cells: Sequence[str]) -> str | None:
+    """The warning for a date such as 01/02/2024 among a row's cells."""
+    dates = (found[0] for cell in cells if (found := _DATE.search(cell)) and midnight_of(cell) is None)
+    if date := next(dates, None):
+        return f"the date {date} is not used, as it does not read one way only; write it as year-month-day"
+    return None
 
 
 def epoch_of(text: str) -> float | None:

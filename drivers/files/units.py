@@ -22,15 +22,11 @@ SECONDS_PER_UNIT = {
     for spelling in spellings.split()
 }
 _OTHER_UNITS = re.compile(
-    r"[mk]?(v|volts?|n|pa|hz)|hpa|m?bar|psi|ma|(m|mm|um|in)(/s(ec)?)?|ips|(°|deg|rad)(/s(ec)?)?|dps|ut|rpm"
+    r"[mk]?(v|volts?|n|pa|hz)|hpa|m?bar|psi|ma|(m|mm|um|in)(/s(ec)?)?|ips|(°|deg|rad)(/s(ec)?)?|m?dps|[un]t|rpm"
     r"|(°|deg) ?[cf]|%|db|counts?|lsb|raw|adc|-"
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{<]\s*(?:in )?([^()\[\]{}<>]*?)\s*[)\]}>]\s*(.*)")
-_SLOW_NAME = re.compile(
-    r"(?<![a-z\d])(temp(?!o|s)|humid|v?batt?(?!ch)|rpm|latitude|longitude|altitude|rssi|accuracy)|temperatur|"
-    r"(?<![a-z])(label|class|status|state|flag|marker|event|id|lat|lon|fs|rate|comment)$"
-)
-_SLOW_UNIT = re.compile(r"(°|deg)[cf]|celsius|rpm|1/min|%|%?rh|hpa")
+_INDEXED = re.compile(r"(?i)(.*(?:acc|vib).*?)(\[\d+]|[ _.][xyz\d])")  # a unit may stand before the axis
 
 
 def plain(unit: str) -> str:
@@ -61,9 +57,10 @@ def split_unit(heading: str) -> tuple[str, str]:
         name, unit = heading[: border.start()], heading[border.end() :]
         if name and g_per(unit) is not None and unit.count("(") == unit.count(")"):
             return (heading if border[0] in "_-" else name), unit  # a name of one word stays whole
-    return heading, ""
+    indexed = _INDEXED.fullmatch(heading)
+    return heading, split_unit(indexed[1])[1] if indexed else ""
 
 
-def is_side_reading(name: str, unit: str) -> bool:
-    """Whether a column is something that loggers write beside the vibration, such as a temperature."""
-    return g_per(unit) is None and bool(_SLOW_UNIT.fullmatch(plain(unit)) or _SLOW_NAME.search(name.lower()))
+def words_of(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.lower().replace("µ", "u").replace("μ", "u"))

@@ -163,7 +163,7 @@ def _check_usage(args: argparse.Namespace) -> None:
     if args.clean and len(args.paths) > 1:
         raise UsageError("--clean writes one waveform, so it takes one file or one folder")
     if args.patterns:
-        for option in ("rate", "unit", "channels", "as", "period", "clean", "report"):
+        for option in ("rate", "unit", "scale", "channels", "as", "period", "clean", "report"):
             if getattr(args, "names" if option == "as" else option):
                 raise UsageError(f"--{option} is for recordings, and with --patterns the files are tables of readings")
     if args.period and (file := next((path for path in args.paths if Path(path).is_file()), None)):

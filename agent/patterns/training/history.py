@@ -93,6 +93,12 @@ class TrainingHistory:
         counts = Counter(label for journey in self.journeys for label in journey.labels[column] if label is not None)
         if not counts:
             raise RunError(f"the context column '{column}' is empty in every table")
+        spellings: dict[str, str] = {}
+        for label, count in counts.most_common():
+            if (usual := spellings.setdefault(label.casefold(), label)) != label:
+                log.warning("in the context '%s', '%s' is taken as '%s'", column, label, usual)
+                counts[usual] += count
+                del counts[label]
         return Categories(column, [label for label, _ in counts.most_common(MAX_CATEGORIES)])
 
     def _sensors(self, others: list[str], taken: set[str]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import logging
 import random
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,9 +36,16 @@ class Journey:
 
 
 def read_journeys(
-    paths: Sequence[Path], context: Sequence[str], advance: Callable[[float], None] = lambda tables: None
+    paths: Sequence[Path],
+    context: Sequence[str],
+    advance: Callable[[float], None] = lambda tables: None,
+    sensors: Sequence[str] = (),
 ) -> list[Journey]:
-    """In a fixed random order, so that any run of them is a fair sample, whatever the files' names."""
+    """In a fixed random order, so that any run of them is a fair sample, whatever the files' names.
+
+    Headings that differ in case only are one column, spelt as in `context` or `sensors`, or as first found.
+    """
+    spellings = {name.casefold(): name for name in (*context, *sensors)}
     paths = sorted(set(paths))
     random.Random(0).shuffle(paths)
     journeys: list[Journey] = []
@@ -46,7 +54,7 @@ def read_journeys(
         table = read_readings(path)
         room = min(MAX_ROWS, MAX_CELLS // max(len(table.numbers) + len(table.texts), 1)) - rows
         if room > 0:
-            journeys.append(_journey(str(path), table, context, room))
+            journeys.append(_journey(str(path), table, context, room, spellings))
             rows += len(journeys[-1])
         advance(1)
         if table.rows > room:
@@ -55,9 +63,14 @@ def read_journeys(
     return journeys
 
 
-def _journey(name: str, table: Readings, context: Sequence[str], rows: int) -> Journey:
+def _journey(name: str, table: Readings, context: Sequence[str], rows: int, spellings: dict[str, str]) -> Journey:
     columns: dict[str, Sequence[Cell]] = {column: values[:rows].tolist() for column, values in table.numbers.items()}
     columns |= {column: cells[:rows] for column, cells in table.texts.items()}
+    folded = Counter(column.casefold() for column in columns)
+    columns = {
+        spellings.setdefault(column.casefold(), column) if folded[column.casefold()] == 1 else column: cells
+        for column, cells in columns.items()
+    }
     numbers = {column: np.array([number_in(cell) for cell in cells]) for column, cells in columns.items()}
     labels = {column: [text_in(cell) for cell in columns[column]] for column in context if column in columns}
     return Journey(name, numbers, labels)

@@ -26,6 +26,17 @@ def test_a_trained_model_is_used_by_scan_and_refused_for_other_columns(tmp_path)
     assert "made for other columns: the table lacks p3" in refused.stderr
 
 
+def test_the_case_of_headings_and_of_values_does_not_matter(tmp_path, capsys):
+    shouted = {name.upper(): cells for name, cells in shift(0).items()}
+    shouted["PRODUCT"] = [cell.upper() if row % 9 == 0 else cell for row, cell in enumerate(shouted["PRODUCT"])]
+    said = []
+    for first in (shift(0), shouted):
+        tables = write_all(tmp_path, [first, shift(1)])
+        assert main(["train", "patterns", *map(str, tables), "-o", str(tmp_path / "p.json"), *OPTIONS]) == 0
+        said.append(capsys.readouterr().out.replace("F", "f"))
+    assert said[0] == said[1]
+
+
 @pytest.mark.parametrize(
     ("options", "status", "cause"),
     [

@@ -48,7 +48,7 @@ def test_a_truncated_tdms_gives_what_it_holds(tmp_path):
 
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
     path = save_tdms(tmp_path / "a.tdms", [("g", "x", SIGNAL[:, 0], WAVEFORM)])
-    monkeypatch.delitem(sys.modules, "drivers.files.tdms", raising=False)
+    monkeypatch.delitem(sys.modules, "drivers.files.arrays.tdms", raising=False)
     monkeypatch.setitem(sys.modules, "nptdms", None)
     with pytest.raises(SourceError, match=r"needs nptdms.*\[formats]"):
         open_recording(path)

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 
@@ -31,6 +33,25 @@ def test_rows_count_from_the_heading_on_and_gears_are_names(tmp_path):
     table = read_readings(tmp_path / "a.csv")
     np.testing.assert_array_equal(table.numbers["oil"][:3], [np.nan, np.nan, 2.5])
     assert table.texts["gear"][:4] == ["1", "1", "R", "1"]
+
+
+@pytest.mark.parametrize(
+    ("first", "ending"),
+    [("08:{:02}", "Total,,9999\nMean,,20"), ("08:{:02}", ",,9999"), ("{}", "Sum,,9999"), ("{}", ",Grand Total,9999")],
+)
+def test_rows_of_totals_are_skipped(tmp_path, caplog, first, ending):
+    rows = [f"{first.format(at)},{['min', 'max'][at // 20]},{at % 7}.5" for at in range(40)]
+    (tmp_path / "a.csv").write_text("\n".join(["time,mode,load", *rows, ending]))
+    table = read_readings(tmp_path / "a.csv")
+    assert (table.rows, table.numbers["load"].max()) == (40, 6.5)
+    assert "row of totals" in caplog.text
+
+
+@pytest.mark.parametrize(("encoding", "warns"), [("cp1251", True), ("utf-8", False), ("utf-16", False)])
+def test_a_guessed_encoding_is_a_warning(tmp_path, caplog, encoding, warns):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(("load,product\n" + "1.5,молоко\n" * 30).encode(encoding)))
+    assert (read_readings(tmp_path / "a.gz").texts["product"][0] == "молоко") != warns
+    assert ("encoding is guessed" in caplog.text) == warns
 
 
 @pytest.mark.parametrize(

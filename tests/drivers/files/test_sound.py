@@ -1,3 +1,7 @@
+import ctypes
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import soundfile
@@ -57,16 +61,40 @@ def test_a_truncated_file_gives_what_it_holds(tmp_path, caplog, kind):
     assert "truncated" in f"{recording.warnings} {caplog.text}"
 
 
-@pytest.mark.parametrize("counted", [0, 8000])
-def test_a_recorder_that_lost_power_left_too_small_a_size(tmp_path, counted):
-    path = written(tmp_path / "a.wav")
+def unclose(path, counted=0):
     data = bytearray(path.read_bytes())
     at = data.index(b"data") + 4
     data[4:8], data[at : at + 4] = (at - 4 + counted).to_bytes(4, "little"), counted.to_bytes(4, "little")
     path.write_bytes(data)
-    recording, samples = read_whole(path)
-    assert_samples(samples, SIGNAL)
+    return path
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
+@pytest.mark.parametrize("counted", [0, 4800])
+def test_a_recorder_that_lost_power_left_too_small_a_size(tmp_path, counted, subtype):
+    path = written(tmp_path / "a.wav", subtype)
+    wanted = soundfile.read(path)[0]
+    recording, samples = read_whole(unclose(path, counted))
+    assert_samples(samples, wanted)
     assert "never closed" in recording.warnings[0]
+
+
+def test_an_unclosed_file_is_read_where_writable_memory_may_not_be_executed(tmp_path):
+    set_mdwe, get_mdwe = 65, 66  # what systemd's MemoryDenyWriteExecute uses
+    if ctypes.CDLL(None).prctl(get_mdwe, 0, 0, 0, 0) < 0:
+        pytest.skip("needs Linux 6.3")
+    program = (
+        f"import ctypes, sys; assert ctypes.CDLL(None).prctl({set_mdwe}, 1, 0, 0, 0) == 0\n"
+        "from drivers.files import open_recording\n"
+        "print(sum(len(block.samples) for block in open_recording(sys.argv[1]).blocks()))"
+    )
+    path = unclose(written(tmp_path / "a.wav"))
+    assert int(subprocess.check_output([sys.executable, "-c", program, path])) == len(SIGNAL)
+
+
+def test_many_channels_come_in_small_blocks(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros((20_000, 32)), 25_600, "PCM_16")
+    assert max(block.samples.nbytes for block in open_recording(tmp_path / "a.wav").blocks()) <= 1 << 19
 
 
 @pytest.mark.parametrize(
@@ -86,7 +114,7 @@ def test_metadata_and_padding_are_not_read_as_samples(tmp_path, behind):
         (b"", "empty"),
         (b"RIFF\x20\0\0\0WAVEfmt ", "damaged"),
         (bytes(range(256)), "no format that vibgate reads"),
-        (b"PK\x03\x04" + bytes(100) + b"sheet", "save or unpack it as CSV"),
+        (b"PK\x03\x04" + bytes(100) + b"sheet", "archive is damaged"),
     ],
 )
 def test_an_unreadable_file_is_named_with_the_cause(tmp_path, content, cause):

@@ -64,6 +64,14 @@ SPELLINGS = {
     "time last": each_line(PLAIN, lambda _, line: ",".join(np.roll(line.split(","), -1))),
     "side columns": each_line(PLAIN, lambda at, line: line + (f",21.{at % 3},ok" if at else ",Temp (°C),State")),
     "side columns in some rows": each_line(PLAIN, lambda at, line: line + (",9,8" * (at % 10 == 1) if at else ",P,T")),
+    "cells beyond the heading": each_line(PLAIN, lambda at, line: line + ",,48.1,11.5" * (at % 50 == 1)),
+    "rows about each channel": "Time,X,Y\ns,m/s²,m/s²\n" + "note,fg = 2 Hz,fg = 2 Hz\n" * 6 + ROWS,
+    "unit in each row": "Time,X,Y,Unit\n" + ROWS.replace("\n", ",m/s2\n"),
+    "a line of JSON above": '{"serial": 7}\n' + PLAIN,
+    "a label that changes": each_line(
+        PLAIN, lambda at, line: line + ("," + ["idle", "run"][at // 40 % 2] if at else ",mode")
+    ),
+    "time since the row before": "dt_ms,X (m/s²),Y (m/s²)\n" + re.sub(r"(?m)^[^,]+", "2", ROWS.rstrip()) + "\n",
     "repeated heading": PLAIN.replace("\n0.100,", f"\n{HEADING}0.100,"),
     "footer": PLAIN + "Mean,0.01,0.02\n",
     "padded with NUL": PLAIN + "\0" * 4000,
@@ -93,6 +101,10 @@ def test_a_rate_above_the_table(save, line):
     assert_samples(samples, SIGNAL)
 
 
+def test_a_rate_below_the_table(save):
+    assert open_recording(save(f"x,y\n{BARE}Rate 1344, overflows 0\n")).rate_hz == 1344
+
+
 @pytest.mark.parametrize("heading", ["", "Beschleunigung\n"])
 def test_one_column_with_decimal_commas_is_not_two(save, heading):
     text = heading + "".join(f"{x:.4f}\n".replace(".", ",") for x in SIGNAL[:, 0])
@@ -120,7 +132,7 @@ def test_thousands_separators(save):
 
 
 def test_each_column_keeps_its_own_unit(save):
-    recording, samples = read_whole(save("t,a_mg,Force [N]\n" + ROWS), unit="g")
+    recording, samples = read_whole(save("t,a_mg,Force [N]\n" + ROWS), unit="g", channels=["1", "2"])
     assert (recording.units, recording.unit) == (["g", None], None)
     assert_samples(samples, SIGNAL * [1e-3, 1])
 
@@ -170,7 +182,8 @@ def test_a_long_table_comes_in_pieces(save):
         (HEADING + "".join(reversed(ROWS.splitlines(True))), "runs backwards"),
         (ROWS.replace(".", ","), "commas both separate"),
         (",".join(["0.5", "0.25"] * 500), "transpose"),
-        (each_line("Sensor," + PLAIN, lambda at, line: ["ACC,", "GYR,"][at % 2] * bool(at) + line), "take turns"),
+        (",".join(f"x[{at}]" for at in range(8)) + "\n" + "1,2,3,4,5,6,7,8\n" * 30, "8 successive samples in x"),
+        ("t,v1,v2,v3,v4\n" + "".join(f"{at / 125},1,{at % 3},3,4\n" for at in range(30)), "4 successive samples in v"),
     ],
     ids=lambda value: value[:20],
 )

@@ -151,6 +151,42 @@ def test_time_that_loses_decimals_as_it_grows_makes_no_gap(tmp_path):
     assert not any(block.lost for block in blocks)
 
 
+UNEVEN = {
+    "fetched each second": lambda rows: rows // 1000 + rows % 1000 * 5e-5,
+    "fetched in jittery bunches": lambda rows: rows // 250 / 4 + rows % 250 * 4e-5 + rows * 7 % 5 * 6e-6,
+    "steps in turn": lambda rows: rows // 6 * 0.006 + np.array([0, 8, 16, 40, 48, 56])[rows % 6] * 1e-4,
+    "a pause every third row": lambda rows: rows // 3 * 0.003 + rows % 3 * 6e-4,
+    "jitter and a slow oscillator": lambda rows: (rows + rows * 7 % 5 * 0.15) * 1.03e-3,
+}
+
+
+@pytest.mark.parametrize("heading", ["time (s)", "time"])
+@pytest.mark.parametrize("kind", UNEVEN)
+def test_a_given_rate_overrules_one_that_is_fitted_to_uneven_stamps(tmp_path, caplog, kind, heading):
+    rows = np.r_[:6000, 9000:12_000]
+    recording = open_recording(table(tmp_path, heading, UNEVEN[kind](rows).round(7), noise(len(rows))), rate_hz=1000)
+    assert (recording.rate_hz, recording.warnings) == (1000, [])
+    assert [block.lost for block in recording.blocks()] == [0, pytest.approx(3000, rel=0.02)]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("kind", ["fetched in jittery bunches", "steps in turn"])
+def test_uneven_stamps_alone_give_the_rate_or_name_it(tmp_path, kind):
+    recording = open_recording(table(tmp_path, "time (s)", UNEVEN[kind](np.arange(6000)).round(7), noise(6000)))
+    assert recording.rate_hz == pytest.approx(1000, rel=0.005) or "about 1000 Hz" in recording.warnings[0]
+
+
+def test_even_stamps_overrule_a_given_rate(tmp_path):
+    recording = open_recording(table(tmp_path, "t", np.r_[:99, 120:200, 230:300] / 960, noise(249)), rate_hz=1000)
+    assert recording.rate_hz == 960 and "1000 Hz given is not used" in recording.warnings[0]
+
+
+def test_a_date_that_reads_two_ways_is_a_warning(tmp_path):
+    stamps = [f"04/03/2025 09:15:{at / 100:06.3f}" for at in range(300)]
+    recording = open_recording(table(tmp_path, "time", stamps, noise(300)))
+    assert recording.start_time is None and "04/03/2025 is not used" in recording.warnings[0]
+
+
 def test_a_jump_in_the_index_is_a_gap(tmp_path):
     recording = open_recording(table(tmp_path, "sample", np.r_[:100, 130:200], noise(170)), rate_hz=100)
     assert [block.lost for block in recording.blocks()] == [0, 30]

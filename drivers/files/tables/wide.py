@@ -1,31 +1,31 @@
-"""Text tables from loggers, phones and spreadsheets."""
+"""Text tables with one row for each moment, from loggers, phones and spreadsheets."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from drivers.files.clock import is_index_name
-from drivers.files.contents import Column, Contents, Piece, Unreadable, warner
-from drivers.files.dialect import Dialect, sniff
+from drivers.files.clock import is_index_name, seconds_per
+from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, same_rate
 from drivers.files.gaps import with_gaps
-from drivers.files.rows import Rows
+from drivers.files.quantities import may_be_accelerations, names_acceleration, names_axis
 from drivers.files.stated import rate_in, start_in, unit_in
-from drivers.files.table_time import Field, TableTime, find_time, stamped
-from drivers.files.text import midnight_of, time_of_day
+from drivers.files.tables.dialect import Dialect
+from drivers.files.tables.rows import Rows
+from drivers.files.tables.time_columns import Field, TableTime, find_time, is_step_name, stamped
+from drivers.files.text import ambiguous_date, last_text, midnight_of, time_of_day
 from drivers.files.units import g_per, split_unit
 
 _HEAD_ROWS = 10_000
 _MOST_HEAD_CELLS = 2_000_000
 _FEWEST_TICKS = 6  # of a coarse clock, to measure a rate by
-_STEP_NAME = re.compile(r"(?i)(dt|delta|interval|period)(?![a-z])|delta_?t")
+_NUMBERED = re.compile(r"(.*?)[ _]?(\[?)\d+]?")
 
 
-def examine(path: Path, rate_hint: float | None) -> Contents:
-    dialect = sniff(path)
-    _refuse_interleaved(dialect)
+def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
     timed = [any(time_of_day(row[at]) is not None for row in dialect.sample[:9]) for at in range(len(dialect.kinds))]
     usable = [
         at
@@ -34,25 +34,37 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     ]
     fields, rows_guess = read_head(path, dialect, usable)
     stated_rate = rate_in(dialect.preamble, dialect.decimal)
+    stated_rate = stated_rate or rate_in(last_text(path).splitlines()[1:], dialect.decimal)
     time, not_channels = find_time(fields, stated_rate or rate_hint)
     channels = [field for field in fields if field.index not in not_channels]
     if not channels:
         raise Unreadable("it has no column of numbers besides its time or index")
-    rate_hz, unit = (time and time.clock.rate_hz) or stated_rate, unit_in(dialect.preamble)
+    fitted_rate = time.clock.rate_hz if time else None
+    _refuse_packed_rows(channels, fitted_rate, stated_rate or rate_hint)
+    rate_hz, is_rough = fitted_rate or stated_rate, bool(time and fitted_rate and time.clock.is_uneven)
     start_time = _start_time(dialect, fields, time)
     fullest = max(np.isfinite(field.head).mean() for field in channels)
     columns = [
-        Column(field.name, field.unit or unit, rate_hz, None, start_time, aside=_is_aside(field, fullest, time))
+        Column(field.name, field.unit, rate_hz, None, start_time, 1.0, _is_aside(field, fullest, time), is_rough)
         for field in channels
     ]
+    unit = unit_in(dialect.preamble) or _unit_in_rows(dialect)
+    for at in may_be_accelerations(columns):
+        columns[at] = replace(columns[at], unit=columns[at].unit or unit)
 
-    def read(picked: Sequence[int]) -> Iterator[Piece]:
-        return read_pieces(path, dialect, [channels[at].index for at in picked], time, rate_hz or rate_hint)
+    def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
+        return read_pieces(path, dialect, [channels[at].index for at in picked], time, rate_hz or rate_hint, warn)
 
     contents = Contents("table", columns, read, frames_guess=rows_guess)
     if time:
-        contents.notes.append(f"{'time' if time.clock.rate_hz else 'sample count'} in {time.label}")
+        contents.notes.append(f"{'time' if fitted_rate else 'sample count'} in {time.label}")
         contents.warnings += filter(None, [time.clock.doubt])
+        if fitted_rate:
+            contents.first_stamp_s = _first_stamp(fields, time) / time.clock.period / fitted_rate
+    if start_time is None:
+        moments = [cell for cell, kind in zip(dialect.sample[0], dialect.kinds, strict=True) if kind == "moment"]
+        starts = [line for line in dialect.preamble if "start" in line.lower()]
+        contents.warnings += filter(None, [ambiguous_date(moments + starts)])
     if dialect.decimal == ",":
         contents.notes.append("decimal comma")
     for at in (at for at, kind in enumerate(dialect.kinds) if kind == "text"):
@@ -66,7 +78,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
 
 def read_head(path: Path, dialect: Dialect, columns: Sequence[int]) -> tuple[list[Field], int]:
     """The first rows of these columns, and about how many rows the file has."""
-    rows, head = Rows(path, dialect, columns, key=columns[0], quiet=True), np.empty((0, len(columns)))
+    rows, head = Rows(path, dialect, columns, key=columns[0], warn=lambda _: None), np.empty((0, len(columns)))
     for chunk in rows:
         head = np.concatenate([head, chunk])
         steps = np.diff(head, axis=0)
@@ -85,12 +97,12 @@ def read_head(path: Path, dialect: Dialect, columns: Sequence[int]) -> tuple[lis
 
 
 def read_pieces(
-    path: Path, dialect: Dialect, columns: Sequence[int], time: TableTime | None, rate_hz: float | None
+    path: Path, dialect: Dialect, columns: Sequence[int], time: TableTime | None, rate_hz: float | None, warn: Warn
 ) -> Iterator[Piece]:
     if time and rate_hz:
-        rows = Rows(path, dialect, [*columns, *time.weights], key=min(time.weights))
-        return with_gaps(stamped(rows, time, len(columns)), rate_hz, warner(path))
-    rows = Rows(path, dialect, columns, key=0 if dialect.has_sections else None)
+        rows = Rows(path, dialect, [*columns, *time.weights], min(time.weights), warn)
+        return with_gaps(stamped(rows, time, len(columns)), rate_hz, warn)
+    rows = Rows(path, dialect, columns, 0 if dialect.has_sections else None, warn)
     return ((0, values) for values in rows if len(values))
 
 
@@ -104,7 +116,7 @@ def _is_aside(field: Field, fullest: float, time: TableTime | None) -> bool:
     steady_before_time = time and field.index < min(time.weights) and not field.name and not np.any(np.diff(field.head))
     counting = field.name and is_index_name(field.name) and np.nanmin(field.head) >= 0
     repeating = counting and np.mean(np.diff(field.head) < 0) < 0.2
-    return bool(sparse or steady_before_time or repeating or _STEP_NAME.match(field.name))
+    return bool(sparse or steady_before_time or repeating or is_step_name(field.name))
 
 
 def _start_time(dialect: Dialect, fields: Sequence[Field], time: TableTime | None) -> float | None:
@@ -114,9 +126,7 @@ def _start_time(dialect: Dialect, fields: Sequence[Field], time: TableTime | Non
     dates = (midnight_of(cell) for cell, kind in zip(first, dialect.kinds, strict=True) if kind == "moment")
     midnight = next((date for date in dates if date is not None), None)
     if time and time.daily:
-        seconds = float(
-            sum(field.head[0] * time.weights[field.index] for field in fields if field.index in time.weights)
-        )
+        seconds = _first_stamp(fields, time)
         if midnight is None and min(time.weights) >= 3:  # year, month and day in columns of their own
             midnight = midnight_of("-".join(first[min(time.weights) - 3 : min(time.weights)]))
         return midnight + seconds if midnight is not None and np.isfinite(seconds) else None
@@ -124,17 +134,30 @@ def _start_time(dialect: Dialect, fields: Sequence[Field], time: TableTime | Non
     return start_in(dialect.preamble) if midnight is None else midnight + float(next(clock_times, 0))
 
 
-def _refuse_interleaved(dialect: Dialect) -> None:
-    """Rows that take turns between sensors would read as one wild signal."""
-    for at, (heading, kind) in enumerate(zip(dialect.headings, dialect.kinds, strict=True)):
-        cells = [row[at] for row in dialect.sample]
-        names_sensor = kind == "text" or re.fullmatch(
-            r"(?i)(sensor|channel|device|node)[ _]?(id|no|type)|axis", heading
-        )
-        if names_sensor and len(cells) >= 20 and "" not in cells and 2 <= len(set(cells)) <= 8:
-            turns = sum(a != b for a, b in pairwise(cells)) / len(cells)
-            if turns > (0.2 if re.search(r"(?i)sensor|channel|device|node|axis|type", heading) else 0.9):
-                raise Unreadable(
-                    f"its rows take turns between {', '.join(sorted(set(cells)))} in column {at + 1}; "
-                    "save one column for each channel, or one file for each sensor"
-                )
+def _first_stamp(fields: Sequence[Field], time: TableTime) -> float:
+    return float(sum(field.head[0] * time.weights[field.index] for field in fields if field.index in time.weights))
+
+
+def _unit_in_rows(dialect: Dialect) -> str:
+    """From a column that repeats it in every row."""
+    cells = ({row[at] for row in dialect.sample} for at in range(len(dialect.kinds)))
+    stated = (f"{heading}: {own.pop()}" for heading, own in zip(dialect.headings, cells, strict=True) if len(own) == 1)
+    return unit_in(stated)
+
+
+def _refuse_packed_rows(channels: Sequence[Field], row_rate_hz: float | None, rate_hint: float | None) -> None:
+    """A row that holds a sensor's whole buffer, as x[0] to x[31], would read as many slow channels."""
+    if row_rate_hz and same_rate(row_rate_hz, rate_hint, 0.1):
+        return
+    numbered = Counter(found.groups() for field in channels if (found := _NUMBERED.fullmatch(field.name)))
+    steps = (field for field in channels if is_step_name(field.name) and np.nanmax(field.head, initial=0) > 0)
+    rates = [rate_hint, *(1 / (np.nanmax(step.head) * (seconds_per(step.name, step.unit) or 1e-6)) for step in steps)]
+    for (stem, bracket), count in numbered.items():
+        is_signal = names_axis(stem) or (bracket and (names_acceleration(stem) or stem.lower() == "samples"))
+        fits_rate = row_rate_hz and count > 3 and any(same_rate(count * row_rate_hz, rate, 0.05) for rate in rates)
+        if fits_rate or (is_signal and count > 4 and (bracket or (count > 7 and len(numbered) > 1))):
+            advice = f"; if they are channels, give --rate {row_rate_hz:g}" if row_rate_hz else ""
+            raise Unreadable(
+                f"each row seems to hold {count} successive samples in {stem or 'its columns'}, as from a sensor's "
+                f"FIFO; save one row for each sample{advice}"
+            )

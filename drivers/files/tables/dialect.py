@@ -2,16 +2,17 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, zip_longest
+from itertools import chain, pairwise, zip_longest
 from pathlib import Path
 from typing import Literal
 
 from drivers.files.contents import Unreadable
 from drivers.files.text import (
     are_plain_numbers,
+    is_comment,
     is_missing,
     is_moment,
     is_number,
@@ -27,7 +28,6 @@ Kind = Literal["number", "moment", "text", "empty"]
 
 BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # the earlier wins a tie
-_COMMENT = re.compile(r"\s*(#(?!N/?[AV]|\w+[!?]|DIV)|//|%|;(?=\s*[^\W\d]))")
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"(?<!\d)[^\W\d]")
 _PADDING = re.compile(r"""[\s"';]""")  # what `trim` may take off
 _HEAD_CHARS = 1 << 19
@@ -47,6 +47,7 @@ class Dialect:
     preamble: list[str]  # the lines above the rows, but for the headings
     sample: list[list[str]]  # the cells of the first rows
     has_sections: bool = False  # headings recur between the rows, and are no cause for a warning
+    long_widths: frozenset[int] = frozenset()  # of rows to which the logger adds cells that have no heading
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.separator)
@@ -64,10 +65,6 @@ def split(line: str, separator: str) -> list[str]:
         if len(cells) == 1 and separator not in (BLANKS, ",") and separator in cells[0]:  # the row is quoted whole
             cells = cells[0].split(separator)
     return cells if line.isascii() and not _PADDING.search("".join(cells)) else [trim(cell) for cell in cells]
-
-
-def is_comment(line: str, separator: str = ";") -> bool:
-    return bool(_COMMENT.match(line)) or (separator != ";" and line.startswith(";"))
 
 
 def sniff(path: Path) -> Dialect:
@@ -101,7 +98,18 @@ def sniff(path: Path) -> Dialect:
     early = [_kind(column) for column in zip(*sample, strict=True)]
     kinds = [first_kind if kind == "empty" else kind for kind, first_kind in zip(kinds, early, strict=True)]
     numbers = [[row[at] for row in sample + rows if len(row) > at] for at in range(width) if kinds[at] == "number"]
-    return Dialect(separator, _decimal(numbers), first, headings, units, kinds, preamble, sample)
+    long_widths = _long_widths(text, separator, width)
+    return Dialect(separator, _decimal(numbers), first, headings, units, kinds, preamble, sample, False, long_widths)
+
+
+def _long_widths(text: str, separator: str, width: int) -> frozenset[int]:
+    """Long rows that come at an even pace carry slow readings, such as a position. Other long rows are damaged."""
+    places = defaultdict(list)
+    for at, line in enumerate(text.split("\n")):
+        if (count := len(line.split()) if separator == BLANKS else line.count(separator) + 1) > width:
+            places[count].append(at)
+    spacings = {count: [b - a for a, b in pairwise(rows)] for count, rows in places.items()}
+    return frozenset(count for count, steps in spacings.items() if len(steps) > 1 and max(steps) < 2.5 * min(steps))
 
 
 def _separator(lines: Sequence[str], heading: str) -> str:
@@ -204,8 +212,12 @@ def _below_headings(above: Sequence[str], separator: str, kinds: Sequence[Kind])
 def _headings(above: Sequence[str], separator: str, kinds: Sequence[Kind]) -> tuple[list[str], list[str], list[str]]:
     """Headings, units and the remaining lines, from the lines above the rows."""
     rows = {at: row for at, line in enumerate(above) if (row := _heading_cells(line, separator, kinds))}
-    nearest = sorted(rows, key=lambda at: (is_comment(above[at]), -at))[:4]
-    units_at = next((at for at in nearest if _are_units(rows[at])), None)
+    nearest = sorted(rows, key=lambda at: (is_comment(above[at]), -at))
+    # Some programs write many rows about each channel below its name and unit.
+    far = (place for place, at in enumerate(nearest) if is_unit(rows[at][0]) and any(map(g_per, rows[at])))
+    nearest = nearest[: max(4, next(far, 0) + 2)]
+    unit_rows = [at for at in nearest if _are_units(rows[at])]
+    units_at = max(unit_rows, key=lambda at: any(map(g_per, rows[at])), default=None)
     if units_at is not None and nearest == [units_at] and not any(map(g_per, rows[units_at])):
         units_at = None  # h, m, s, x are names
     if units_at is not None:

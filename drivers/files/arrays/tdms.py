@@ -11,8 +11,8 @@ import numpy as np
 from nptdms import TdmsFile
 from nptdms.log import log_manager
 
+from drivers.files.arrays.signals import Sliced, StoredSignal, contents_of
 from drivers.files.contents import Column, Contents
-from drivers.files.signals import Sliced, StoredSignal, contents_of
 from drivers.files.stated import rate_named
 from drivers.files.units import SECONDS_PER_UNIT, plain, split_unit
 
@@ -37,7 +37,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
                 if len(channel) and channel.dtype.kind in "iufM" and not _is_spectrum(channel.properties)
             ]
 
-    contents = contents_of(path, "TDMS", opened, rate_hint)
+    contents = contents_of("TDMS", opened, rate_hint)
     if truncated:
         contents.warnings.append("the file is truncated or was never closed; reading what it holds")
     return contents

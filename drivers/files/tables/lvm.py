@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.clock import is_axis, read_clock, refuse_other_axis
-from drivers.files.contents import Column, Contents, Piece, Unreadable
-from drivers.files.dialect import Dialect, Kind, split
-from drivers.files.recording import same_rate
-from drivers.files.table import read_head, read_pieces
-from drivers.files.table_time import Field, TableTime
+from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, same_rate
+from drivers.files.tables.dialect import Dialect, Kind, split
+from drivers.files.tables.time_columns import Field, TableTime
+from drivers.files.tables.wide import read_head, read_pieces
 from drivers.files.text import epoch_of, open_text, parse_number
 
 _MOST_HEADER_LINES = 5000
@@ -48,10 +47,10 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
         places.append(field.index)
         times.append(None if foreign else time)
 
-    def read(picked: Sequence[int]) -> Iterator[Piece]:
+    def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
         first = picked[0]
         return read_pieces(
-            path, dialect, [places[at] for at in picked], times[first], columns[first].rate_hz or rate_hint
+            path, dialect, [places[at] for at in picked], times[first], columns[first].rate_hz or rate_hint, warn
         )
 
     return Contents("LVM", columns, read, frames_guess=rows_guess)

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from drivers.files.clock import is_axis, is_time_name, read_clock
-from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable, warner
+from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, block_frames
 from drivers.files.gaps import Stamps, with_gaps
+from drivers.files.quantities import is_other_quantity
 
 _HEAD_FRAMES = 1 << 18
 
@@ -53,7 +53,7 @@ class _Channel:
 
 
 def contents_of(
-    path: Path, kind: str, opened: Callable[[], AbstractContextManager[Sequence[StoredSignal]]], rate_hint: float | None
+    kind: str, opened: Callable[[], AbstractContextManager[Sequence[StoredSignal]]], rate_hint: float | None
 ) -> Contents:
     """`opened` gives the same signals each time. A signal that only rises is the time of those as long as it."""
     warnings: list[str] = []
@@ -64,22 +64,24 @@ def contents_of(
         for at, signal in enumerate(signals):
             if at not in axes:
                 name = signal.column.name
-                name = f"{signal.group}.{name}" if repeated[name] > 1 and signal.group else name
+                needs_group = repeated[name] > 1 or is_other_quantity(signal.group, "")
+                name = f"{signal.group}.{name}" if needs_group and signal.group else name
                 channel = _Channel(replace(signal.column, name=name, frames=len(signal.values)), at)
                 channels.append(_timed(channel, signals, axes, rate_hint, warnings))
 
-    def read(picked: Sequence[int]) -> Iterator[Piece]:
+    def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
         chosen = [channels[at] for at in picked]
         first = max(chosen, key=lambda channel: channel.column.frames or 0)
         with opened() as signals:
-            blocks = _side_by_side([signals[channel.at].values for channel in chosen])
+            size = block_frames(len(chosen))
+            blocks = _side_by_side([signals[channel.at].values for channel in chosen], size)
             stamps = signals[first.at].seconds if first.axis_at is None else signals[first.axis_at].values
             rate_hz, period = first.column.rate_hz or rate_hint, first.period
             if stamps is None or period is None or rate_hz is None:
                 yield from ((0, values) for values in blocks)
             else:
-                positions = (block[:, 0] / period for block in _side_by_side([stamps]))
-                yield from with_gaps(zip(positions, blocks, strict=True), rate_hz, warner(path))
+                positions = (block[:, 0] / period for block in _side_by_side([stamps], size))
+                yield from with_gaps(zip(positions, blocks, strict=True), rate_hz, warn)
 
     return Contents(kind, [channel.column for channel in channels], read, warnings=warnings)
 
@@ -129,17 +131,19 @@ def _timed(
     if column.rate_hz and axis_at is not None and clock.rate_hz and abs(clock.rate_hz / column.rate_hz - 1) > 0.02:
         return channel  # the stated rate stands: this vector is some other axis, such as a spectrum's
     warnings += filter(None, [clock.doubt])
-    column = replace(column, rate_hz=column.rate_hz or clock.rate_hz, start_time=clock.start_time or column.start_time)
+    if not column.rate_hz:
+        column = replace(column, rate_hz=clock.rate_hz, rate_is_rough=clock.is_uneven)
+    column = replace(column, start_time=clock.start_time or column.start_time)
     return _Channel(column, channel.at, axis_at, clock.period)
 
 
-def _side_by_side(vectors: Sequence[Vector]) -> Iterator[np.ndarray]:
+def _side_by_side(vectors: Sequence[Vector], size: int) -> Iterator[np.ndarray]:
     """Blocks of (frames, vectors). Shorter vectors end in NaN."""
     longest = max(len(vector) for vector in vectors)
-    for start in range(0, longest, BLOCK_FRAMES):
-        block = np.full((min(BLOCK_FRAMES, longest - start), len(vectors)), np.nan)
+    for start in range(0, longest, size):
+        block = np.full((min(size, longest - start), len(vectors)), np.nan)
         for at, vector in enumerate(vectors):
             if start < len(vector):
-                part = vector[start : start + BLOCK_FRAMES]
+                part = vector[start : start + size]
                 block[: len(part), at] = part
         yield block

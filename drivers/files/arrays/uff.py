@@ -8,8 +8,8 @@ from typing import Any
 
 import pyuff
 
+from drivers.files.arrays.signals import StoredSignal, contents_of
 from drivers.files.contents import Column, Contents, Unreadable
-from drivers.files.signals import StoredSignal, contents_of
 from drivers.files.stated import rate_named
 from drivers.files.text import epoch_of
 from drivers.files.units import SECONDS_PER_UNIT, plain
@@ -34,7 +34,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
     if not signals:
         found = "only spectra or other functions" if functions else "no dataset 58"
         raise Unreadable(f"it holds {found}; vibgate needs a time record")
-    contents = contents_of(path, "UFF", lambda: nullcontext(signals), rate_hint)
+    contents = contents_of("UFF", lambda: nullcontext(signals), rate_hint)
     if truncated or any(len(function["data"]) < function["num_pts"] for function in functions):
         contents.warnings.append("the file is truncated; reading what it holds")
     return contents

@@ -1,6 +1,7 @@
 """Which of a table's columns hold its time."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -33,6 +34,7 @@ class TableTime:
     clock: Clock
     label: str
     daily: bool  # it starts anew at midnight
+    stepwise: bool = False  # the column holds the time since the row before
 
 
 def find_time(fields: Sequence[Field], rate_hint: float | None) -> tuple[TableTime | None, set[int]]:
@@ -63,7 +65,27 @@ def find_time(fields: Sequence[Field], rate_hint: float | None) -> tuple[TableTi
     start_time = next((time.clock.start_time for time in times if time.clock.start_time), None)
     if best and start_time:
         best = replace(best, clock=replace(best.clock, start_time=start_time))
+    if not (best and best.clock.rate_hz) and (stepwise := _stepwise_time(fields, rate_hint)):
+        return stepwise, taken | set(stepwise.weights)
     return best, taken
+
+
+def is_step_name(name: str) -> bool:
+    return bool(re.match(r"(?i)(dt|delta|interval|period)(?![a-z])|delta_?t", name))
+
+
+def _stepwise_time(fields: Sequence[Field], rate_hint: float | None) -> TableTime | None:
+    """A column such as `dt_us`. Without a unit it would be a guess."""
+    for field in fields:
+        steps = field.head[np.isfinite(field.head)]
+        if is_step_name(field.name) and seconds_per(field.name, field.unit) and steps.any() and steps.min() >= 0:
+            clock = read_clock(_summed(field.head, 0.0), field.name, field.unit, rate_hint, field.label)
+            return TableTime({field.index: 1.0}, clock, field.label, daily=False, stepwise=True)
+    return None
+
+
+def _summed(steps: Stamps, start: float) -> Stamps:
+    return np.where(np.isfinite(steps), start + np.nancumsum(steps), np.nan)
 
 
 def stamped(chunks: Iterable[np.ndarray], time: TableTime, channels: int) -> Iterator[tuple[Stamps, np.ndarray]]:
@@ -71,7 +93,9 @@ def stamped(chunks: Iterable[np.ndarray], time: TableTime, channels: int) -> Ite
     last, packed = math.nan, _PackedClock()
     for chunk in chunks:
         stamps, values = chunk[:, channels:] @ np.array(list(time.weights.values())), chunk[:, :channels]
-        if time.daily:
+        if time.stepwise:
+            stamps = _summed(stamps, 0.0 if math.isnan(last) else last)
+        elif time.daily:
             stamps = unwrapped(stamps, last)
         elif time.clock.rate_hz and math.isclose(time.clock.period * time.clock.rate_hz, 1, rel_tol=0.01):
             stamps = packed.unpack(stamps)

@@ -1,58 +1,32 @@
-"""A MATLAB file's variables, with structs and cells flattened: version 7.3 through h5py, the others through SciPy."""
+"""MATLAB files, with structs and cells flattened: version 7.3 through h5py, the others through SciPy."""
 
 import io
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drivers.files.contents import Unreadable
-
-Address = tuple[str, ...]  # a variable's name, then fields and element numbers
+from drivers.files.arrays.variables import Address, Variables, contents_of_variables
+from drivers.files.contents import Contents, Unreadable
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _DEEPEST = 8
 _MOST_ELEMENTS = 256  # of a cell or struct array
 _LONGEST_MENDED = 1 << 30  # bytes
+_OBJECTS = "it has objects, such as timetables, which only MATLAB reads; save their data as plain arrays"
 
 
-@dataclass
-class Variables:
-    arrays: dict[Address, Any] = field(default_factory=dict)  # numpy's or h5py's
-    numbers: dict[Address, float] = field(default_factory=dict)
-    texts: dict[Address, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    cut: str | None = None  # the variable in which the file ends; NaN stands for what is lost of it
-
-    def held(self, address: Address, column: int) -> int:
-        """How many samples of a column the file really holds."""
-        array = self.arrays[address]
-        if address[0] != self.cut:
-            return int(array.size)
-        matrix = array.reshape(array.shape[0], -1)
-        known = np.flatnonzero(~np.isnan(matrix[:, column] if len(matrix) >= matrix.shape[1] else matrix[column]))
-        return int(known[-1]) + 1 if len(known) and array.dtype.kind == "f" else 0
-
-    def add_numeric(self, address: Address, array: Any) -> None:
-        if array.dtype.kind in "iuf" and array.size == 1:
-            self.numbers[address] = float(np.ravel(array[()])[0])
-        elif array.dtype.kind in "iuf" and array.size:
-            self.arrays[address] = array
-
-    def add_object(self) -> None:
-        warning = "it has objects, such as timetables, which only MATLAB reads; save their data as plain arrays"
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+def examine(path: Path, rate_hint: float | None) -> Contents:
+    return contents_of_variables("MAT", lambda: _open(path), rate_hint)
 
 
 @contextmanager
-def open_variables(path: Path) -> Iterator[Variables]:
+def _open(path: Path) -> Iterator[Variables]:
     variables = Variables()
     with path.open("rb") as file:
         is_hdf5 = file.read(520)[512:].startswith(b"\x89HDF")
@@ -77,7 +51,7 @@ def open_variables(path: Path) -> Iterator[Variables]:
 
 def _flatten(variables: Variables, address: Address, value: Any) -> None:
     if type(value).__name__ in ("MatlabOpaque", "MatlabObject"):
-        variables.add_object()
+        variables.warnings.append(_OBJECTS)
     elif not isinstance(value, np.ndarray) or len(address) > _DEEPEST:
         return
     elif value.dtype.kind == "U":
@@ -98,7 +72,7 @@ def _flatten_hdf5(variables: Variables, address: Address, node: Any) -> None:
     if len(address) > _DEEPEST or node.attrs.get("MATLAB_empty") or "MATLAB_sparse" in node.attrs or kind == "logical":
         return
     if "MATLAB_object_decode" in node.attrs:
-        variables.add_object()
+        variables.warnings.append(_OBJECTS)
     elif not hasattr(node, "dtype"):
         for name in node:
             _flatten_hdf5(variables, (*address, name), node[name])

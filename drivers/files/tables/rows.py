@@ -1,6 +1,5 @@
 """A table's rows as numbers, a chunk at a time."""
 
-import logging
 import math
 import re
 from collections import Counter, deque
@@ -11,11 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.contents import Unreadable
-from drivers.files.dialect import BLANKS, Dialect, is_comment
-from drivers.files.text import is_missing, is_number, open_text, parse_number, time_of_day, without_padding
-
-log = logging.getLogger(__name__)
+from drivers.files.contents import Unreadable, Warn
+from drivers.files.tables.dialect import BLANKS, Dialect
+from drivers.files.text import is_comment, is_missing, is_number, open_text, parse_number, time_of_day, without_padding
 
 _CHUNK_CHARS = 1 << 19
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -30,8 +27,8 @@ class Rows:
     `key` is the column of the time. A line with words there is no row, such as a footer or a repeated heading.
     """
 
-    def __init__(self, path: Path, dialect: Dialect, columns: Sequence[int], key: int | None, quiet: bool = False):
-        self._path, self._dialect, self._columns, self._key, self._quiet = path, dialect, list(columns), key, quiet
+    def __init__(self, path: Path, dialect: Dialect, columns: Sequence[int], key: int | None, warn: Warn):
+        self._path, self._dialect, self._columns, self._key, self._warn = path, dialect, list(columns), key, warn
         self._moments = {at for at in columns if dialect.kinds[at] == "moment"}
         self._oddities: Counter[str] = Counter()
         self._empty_run = 0
@@ -55,8 +52,8 @@ class Rows:
                 yield self._one_by_one(lines, number) if values is None else values
                 number += len(lines)
         for what, count in self._oddities.items():
-            if count > 1 and not self._quiet:
-                log.warning("%s: %d times in all, %s", self._path, count, what)
+            if count > 1:
+                self._warn(f"{count} times in all, {what}")
 
     def _all_at_once(self, lines: list[str]) -> NDArray[np.float64] | None:
         """numpy's parser, for chunks that hold nothing but plain rows."""
@@ -105,7 +102,8 @@ class Rows:
 
     def _row(self, cells: list[str], number: int) -> list[float] | None:
         kinds = self._dialect.kinds
-        surplus = kinds[-1] != "text" and any(self._value(cell) is not None for cell in cells[len(kinds) :] if cell)
+        may_be_long = kinds[-1] == "text" or len(cells) in self._dialect.long_widths
+        surplus = not may_be_long and any(self._value(cell) is not None for cell in cells[len(kinds) :] if cell)
         # Without separators there is no telling which cell is missing.
         shifted = self._dialect.separator == BLANKS and len(cells) < len(kinds) and kinds[-1] != "text"
         cells += [""] * (len(kinds) - len(cells))
@@ -144,8 +142,8 @@ class Rows:
         return False
 
     def _note(self, number: int, what: str, cell: str = "") -> None:
-        if not self._oddities[what] and not self._quiet:
-            log.warning("%s: line %d: %s%s", self._path, number, what, f" ({cell[:40]!r})" if cell else "")
+        if not self._oddities[what]:
+            self._warn(f"line {number}: {what}" + (f" ({cell[:40]!r})" if cell else ""))
         self._oddities[what] += 1
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from ebmlite import loadSchema
 from idelib import importer
 
+from drivers.files.arrays.signals import Sliced, StoredSignal, contents_of
 from drivers.files.contents import Column, Contents
-from drivers.files.signals import Sliced, StoredSignal, contents_of
 
 logging.getLogger("idelib").setLevel(logging.ERROR)
 
@@ -31,7 +31,7 @@ def examine(path: Path, rate_hint: float | None) -> Contents:
             importer.readData(dataset)
             yield [signal for channel in dataset.channels.values() for signal in _signals(channel)]
 
-    contents = contents_of(path, "IDE", opened, rate_hint)
+    contents = contents_of("IDE", opened, rate_hint)
     if damaged:
         contents.warnings.append("the file is truncated or damaged; reading what it holds")
     return contents

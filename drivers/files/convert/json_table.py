@@ -1,0 +1,188 @@
+"""JSON and JSON lines as a text table. Single values, such as the rate, become comments above it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from drivers.files.contents import Unreadable, listed
+from drivers.files.convert.scratch import Converted, Scratch
+from drivers.files.quantities import names_acceleration
+from drivers.files.stated import rate_in
+from drivers.files.text import is_moment, is_number, open_text, without_padding
+
+MOST_CHARS = 64 << 20  # of one document, which is held whole
+_SHORTEST_SERIES = 16  # a shorter list holds axes, names or channels
+_HEAD_RECORDS = 1000  # give the columns
+_FILLER_KEY = re.compile(r"(?i)data|values?|samples|payload|channels|signals?|series|records|rows|results|readings")
+
+Keys = tuple[str, ...]
+Record = dict[str, Any]  # one row, by heading
+
+
+@dataclass
+class _Document:
+    """What a JSON value holds, at any depth."""
+
+    series: dict[Keys, list[Any]] = field(default_factory=dict)
+    singles: dict[Keys, Any] = field(default_factory=dict)
+    labels: dict[int, list[str]] = field(default_factory=dict)  # lists of names, by their length
+
+    def add(self, value: Any, keys: Keys = ()) -> "_Document":
+        if isinstance(value, dict) and len(value) >= _SHORTEST_SERIES and all(map(str.isdecimal, value)):
+            value = list(value.values())  # as pandas writes a column
+        if isinstance(value, dict):
+            for key, item in value.items():
+                self.add(item, (*keys, key))
+        elif not isinstance(value, list):
+            self.singles[keys] = value
+        elif len(value) >= _SHORTEST_SERIES:
+            self.series[keys] = value
+        else:
+            labels = [_label(item) for item in value]
+            if all(labels):
+                self.labels.setdefault(len(labels), labels)
+            for at, (item, label) in enumerate(zip(value, labels, strict=True)):
+                self.add(item, (*keys, label) if label and isinstance(item, dict) else _indexed(keys, at))
+        return self
+
+    def main_series(self) -> dict[Keys, list[Any]]:
+        """The acceleration or else the longest, with the lists of values that are as long."""
+        best = max(self.series, key=lambda keys: (names_acceleration(" ".join(keys)), len(self.series[keys])))
+        if isinstance(self.series[best][0], dict):
+            return {(): self.series[best]}
+        alike = {keys: items for keys, items in self.series.items() if len(items) == len(self.series[best])}
+        return {keys: items for keys, items in alike.items() if not isinstance(items[0], dict)}
+
+    def items(self) -> Iterator[Any]:
+        """One JSON value for each moment."""
+        series = self.main_series()
+        if isinstance((first := next(iter(series.values())))[0], dict):
+            yield from first
+            return
+        headings = [self._headings(keys, items[0]) for keys, items in series.items()]
+        for values in zip(*series.values(), strict=True):
+            cells = (value if isinstance(value, list) else [value] for value in values)
+            yield dict(chain.from_iterable(map(zip, headings, cells)))
+
+    def _headings(self, keys: Keys, first: Any) -> list[str]:
+        if not isinstance(first, list):
+            return [_heading(keys)]
+        stem = "" if all(map(_FILLER_KEY.fullmatch, keys)) else _heading(keys)
+        return self.labels.get(len(first)) or [f"{stem}[{at}]" if stem else f"ch{at + 1}" for at in range(len(first))]
+
+
+def convert(path: Path, scratch: Scratch) -> Converted | None:
+    """None for a table that only begins with a line of JSON."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    with open_text(path) as file:
+        head = [line for line in islice(iter(lambda: file.readline(1 << 20), ""), 50) if line.strip()]
+        whole = [_parse_line(line) is not None for line in head]
+        file.seek(0)
+        if len(head) > 1 and sum(whole) >= max(2, len(head) / 2):
+            items, singles = _lines(iter(lambda: file.readline(MOST_CHARS), ""), warnings), {}
+        elif len(head) > 1 and whole[0]:
+            return None
+        else:
+            document = _load(file.read(MOST_CHARS + 1))
+            items, singles = document.items(), document.singles
+            taken = {id(series) for series in document.main_series().values()}
+            if left := [_heading(keys) for keys, series in document.series.items() if id(series) not in taken]:
+                notes.append(f"not read: {listed(left)}")
+        table = scratch.write_table(_table(_records(items, singles, warnings), singles, warnings))
+    return Converted(table, "JSON", notes, warnings)
+
+
+def _load(text: str) -> _Document:
+    if len(text) > MOST_CHARS:
+        raise Unreadable(f"it is one JSON document of more than {MOST_CHARS >> 20} MiB; save it as JSON lines or CSV")
+    try:
+        document = _Document().add(json.loads(without_padding(text)))
+    except json.JSONDecodeError as error:
+        raise Unreadable(f"line {error.lineno}: the JSON is broken or truncated: {error.msg}") from error
+    if not document.series:
+        raise Unreadable(f"the JSON holds no list of {_SHORTEST_SERIES} samples or more")
+    return document
+
+
+def _parse_line(line: str) -> Any:
+    try:
+        value = json.loads(without_padding(line))
+    except ValueError:
+        return None
+    return value if isinstance(value, dict | list) else None
+
+
+def _lines(lines: Iterable[str], warnings: list[str]) -> Iterator[Any]:
+    broken = first = 0
+    for number, line in enumerate(lines, 1):
+        if (value := _parse_line(line)) is not None:
+            yield value
+        elif without_padding(line).strip():
+            broken, first = broken + 1, first or number
+    if broken:
+        warnings.append(f"line {first}: a line that is not JSON is skipped ({broken} in all)")
+
+
+def _records(items: Iterable[Any], singles: dict[Keys, Any], warnings: list[str]) -> Iterator[Record]:
+    """An item is one sample, or a message with a block of them. The first item's single values join `singles`."""
+    blocks = 0
+    for number, item in enumerate(items):
+        document = _Document().add(item)
+        if not number:
+            singles |= {keys: value for keys, value in document.singles.items() if keys not in singles}
+        record = {_heading(keys): value for keys, value in document.singles.items()}
+        if not document.series:
+            yield record
+            continue
+        blocks += 1
+        sender = {heading: value for heading, value in record.items() if _is_word(value)}
+        for sample in document.items():
+            yield sender | {_heading(keys): value for keys, value in _Document().add(sample).singles.items()}
+    if blocks > 1:
+        warnings.append(f"its {blocks} blocks of samples are joined as they come; a lost block cannot be seen")
+
+
+def _table(records: Iterator[Record], singles: dict[Keys, Any], warnings: list[str]) -> Iterator[Sequence[object]]:
+    head = list(islice(records, _HEAD_RECORDS))
+    if len(head) > 2 and not head[0].keys() & head[1].keys() & head[2].keys() and head[1].keys() & head[2].keys():
+        del head[0]  # a first line of settings
+    headings = dict.fromkeys(heading for record in head for heading in record)
+    varying = {heading for heading in headings if len({record.get(heading) for record in head}) > 1}
+    comments = [f"# {keys[-1]}: {value}" for keys, value in singles.items() if keys and _heading(keys) not in varying]
+    if not rate_in(comments, "."):
+        comments = [re.sub(r"^# interval(?=_?[mun]s:)", "# dt", comment) for comment in comments]
+    yield from ([comment.replace('"', "")] for comment in comments[: _HEAD_RECORDS // 4])
+    yield list(headings)
+    late: dict[str, None] = {}
+    for record in chain(head, records):
+        if not record.keys() <= headings.keys() and len(late) < _HEAD_RECORDS:
+            late |= dict.fromkeys(heading for heading in record if heading not in headings)
+        yield [record.get(heading) for heading in headings]
+    if late:
+        warnings.append(f"keys that the first {_HEAD_RECORDS} samples lack are left out: {listed(list(late))}")
+
+
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and not is_number(value) and not is_moment(value)
+
+
+def _label(item: Any) -> str:
+    """What an entry of a short list is called, with its unit."""
+    if not isinstance(item, dict):
+        return item if isinstance(item, str) else ""
+    name = next((item[key] for key in ("name", "axis", "channel", "label") if isinstance(item.get(key), str)), "")
+    unit = item.get("unit") or item.get("units")
+    return f"{name} ({unit})" if name and unit else name
+
+
+def _indexed(keys: Keys, at: int) -> Keys:
+    return (*keys[:-1], f"{keys[-1]}[{at}]") if keys else (f"ch{at + 1}",)
+
+
+def _heading(keys: Keys) -> str:
+    return ".".join(key for key in keys if not _FILLER_KEY.fullmatch(key)) or (keys[-1] if keys else "ch1")

@@ -1,0 +1,152 @@
+"""What firmware prints to a serial monitor, as a text table: `09:05:07.120 -> X: 0.02  Y: 0.07  Z: 9.81 m/s^2`."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from drivers.files.convert.scratch import Converted, Scratch
+from drivers.files.quantities import names_axis
+from drivers.files.text import is_comment, last_text, open_text, without_padding
+from drivers.files.units import is_unit
+
+_HEAD_LINES = 1000
+_LONGEST_LINE = 2000
+_RAREST_SHARE = 0.25  # of the commonest form of line; a rarer one is a message between the samples
+_MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?Z?"
+_STAMP = re.compile(rf"\s*(?:\[\s*(?P<bracketed>{_MOMENT}|\d+\.\d+)\s*]|(?P<bare>{_MOMENT}))\s*(?P<arrow>-?>|:(?!\d))?")
+_NUMBER = r"(?<![\w^/.\[])([+-]?(?:\d+(?:{mark}\d*)?(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b))"
+_LABEL = re.compile(r"""[^\W\d][\w)\]²"]*\s*[:=]\s*$""")
+_PUNCTUATION = " \t,;|:=>\"'{}"
+
+
+class _Line(NamedTuple):
+    form: tuple[str, ...]  # the text around the numbers
+    numbers: list[str]
+    stamp: str = ""
+    is_monitored: bool = False  # the stamp stands before the line, and is not a cell of it
+
+
+def convert(path: Path, scratch: Scratch) -> Converted | None:
+    """None for a text that is a table as it stands."""
+    with open_text(path) as file:
+        texts = (without_padding(line) for line in iter(lambda: file.readline(_LONGEST_LINE), ""))
+        head = list(islice(texts, _HEAD_LINES))
+        body = [text for text in head[len(head) // 2 :] if text.strip() and not is_comment(text)]
+        if not _is_serial_text(body[-60:]):
+            return None
+        number = _number_pattern(body)
+        lines = [_parse(text, number) for text in head]
+        counts = Counter(line.form for text in body if (line := _parse(text, number)).numbers)
+        usual = (line.form for line in lines if counts[line.form] >= _RAREST_SHARE * max(counts.values()))
+        forms, warnings = list(dict.fromkeys(usual)), list[str]()
+        first = next(at for at, line in enumerate(lines) if line.form in forms)
+        comments = [["# " + _STAMP.sub("", text, 1).replace('"', "")] for text in head[:first]]
+        stamped = any(line.stamp for line in lines[first:])
+        headings = ["time"] * stamped + _headings(forms, lines[:first])
+        rows = _rows(chain(lines, (_parse(text, number) for text in texts)), forms, stamped, warnings)
+        table = scratch.write_table(chain(comments, [headings], rows))
+    if not last_text(path).endswith(("\n", "\r")):  # the table reader will judge whether the last row is whole
+        os.truncate(table, table.stat().st_size - 1)
+    return Converted(table, "serial text", warnings=warnings)
+
+
+def _is_serial_text(texts: Sequence[str]) -> bool:
+    """Whether most lines have a monitor's time stamp, or a label before a number that varies."""
+    number = _number_pattern(texts)
+    lines = [line for text in texts if (line := _parse(text, number)).numbers]
+    labelled = [
+        tuple(value for before, value in zip(line.form, line.numbers, strict=False) if _LABEL.search(before))
+        for line in lines
+    ]
+    varying = sum(map(bool, labelled)) if len(set(labelled)) > 2 else 0
+    all_labelled = sum(len(values) == len(line.numbers) for values, line in zip(labelled, lines, strict=True))
+    return max(varying, all_labelled, sum(line.is_monitored for line in lines)) > len(texts) / 2
+
+
+def _number_pattern(texts: Sequence[str]) -> re.Pattern[str]:
+    text = "".join(_STAMP.sub("", text, 1) for text in texts)
+    has_decimal_commas = re.search(r"\d,0\d", text) and not re.search(r"\d\.\d", text)
+    return re.compile(_NUMBER.format(mark="," if has_decimal_commas else r"\."))
+
+
+def _parse(text: str, number: re.Pattern[str]) -> _Line:
+    stamp = _STAMP.match(text)
+    parts = number.split(text[stamp.end() :] if stamp else text)
+    form = tuple(" ".join(part.split()) for part in parts[::2])
+    if not stamp:
+        return _Line(form, parts[1::2])
+    is_monitored = bool(stamp["arrow"] or (stamp["bracketed"] and not form[0].startswith((",", ";"))))
+    return _Line(form, parts[1::2], stamp["bracketed"] or stamp["bare"], is_monitored)
+
+
+def _headings(forms: Sequence[tuple[str, ...]], above: Sequence[_Line]) -> list[str]:
+    """From the labels, or else from a line of names above the samples."""
+    headings = [heading for form in forms for heading in _labels(form)]
+    for line in reversed(above if not any(headings) else []):
+        names = re.split(r"\s*[,;|]\s*" if re.search("[,;|]", line.form[0]) else r"\s+(?![(\[])", line.form[0])
+        if not line.numbers and len(names) == len(headings):
+            return names
+    return [heading or f"ch{number}" for number, heading in enumerate(headings, 1)]
+
+
+def _labels(form: Sequence[str]) -> list[str]:
+    """A heading for each number of a line. A unit at the end of the line holds for all its axes."""
+    units, labels = zip(*map(_unit_and_label, form[1:]), strict=True)
+    names = _completed([form[0].strip(_PUNCTUATION + "[("), *labels[:-1]])
+    shared = "" if any(units[:-1]) else units[-1]
+    headings = []
+    for name, unit in zip(names, units, strict=True):
+        unit = unit or (shared if name[-1:] in ("", "]") or names_axis(name[-1]) else "")
+        headings.append(f"{name} ({unit})" if unit else name)
+    return headings
+
+
+def _unit_and_label(text: str) -> tuple[str, str]:
+    """The text after a number may begin with its unit, and goes on with the next number's label."""
+    word, _, rest = re.sub(r"[\s,;|]+", " ", text, count=1).partition(" ")
+    unit = word.strip("()[]")
+    if is_unit(unit) and unit != "-" and not rest.startswith((":", "=")):
+        return unit, rest.strip(_PUNCTUATION)
+    return "", text.strip(_PUNCTUATION)
+
+
+def _completed(labels: list[str]) -> list[str]:
+    """Spread what is written only once, as in `X,Y,Z= 1,2,3`, `Accel: 1 2 3` or `Gyro X: 1, Y: 2`."""
+    if labels[0] and len(labels) > 1 and not any(labels[1:]):
+        names = [name.strip() for name in labels[0].split(",")]
+        return names if len(names) == len(labels) else [f"{labels[0]}[{at}]" for at in range(len(labels))]
+    names, title = [], ""
+    for label in labels:
+        start, _, end = label.rpartition(" ")
+        title = (start.strip(_PUNCTUATION) or title) if names_axis(end) else ""
+        names.append(f"{title} {end}" if title else label)
+    return names
+
+
+def _rows(
+    lines: Iterable[_Line], forms: Sequence[tuple[str, ...]], stamped: bool, warnings: list[str]
+) -> Iterator[list[str]]:
+    """A row gathers one line of each form."""
+    gathered: dict[tuple[str, ...], _Line] = {}
+    odd = first_odd = 0
+
+    def row() -> list[str]:
+        stamp = [next(iter(gathered.values())).stamp] * stamped
+        cells = (gathered[form].numbers if form in gathered else ["nan"] * (len(form) - 1) for form in forms)
+        return stamp + [cell for some in cells for cell in some]
+
+    for number, line in enumerate(lines, 1):
+        if line.form in gathered:
+            yield row()
+            gathered.clear()
+        if line.form in forms:
+            gathered[line.form] = line
+        elif gathered and line.numbers:
+            odd, first_odd = odd + 1, first_odd or number
+    yield row()
+    if odd:
+        warnings.append(f"line {first_odd}: a line unlike the samples is skipped ({odd} in all)")

@@ -1,0 +1,1 @@
+"""Text tables, with one row for each moment or in long form."""
