@@ -1,7 +1,6 @@
 """Files that must survive a power cut."""
 
 import errno
-import hashlib
 import os
 import shutil
 from collections.abc import Iterator
@@ -49,12 +48,6 @@ def open_atomically(path: Path) -> Iterator[BinaryIO]:
 def write_atomically(path: Path, content: bytes) -> None:
     with open_atomically(path) as file:
         file.write(content)
-
-
-def file_stem(name: str) -> str:
-    """A file name for a channel. The hash keeps apart names that a file system would not."""
-    legible = "".join(letter for letter in name if letter.isascii() and (letter.isalnum() or letter in "-_"))
-    return f"{legible}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 def set_aside(path: Path) -> Path:

@@ -70,9 +70,9 @@ def _tune(
     args: argparse.Namespace, config: Config, recordings: list[Recording], target: TuningTarget
 ) -> dict[str, float]:
     channels = ", ".join(target.channels)
-    if target.machine is None and (len(config.channel_names) > 1 or config.machines):
+    if target.machine is None and (config.most_channels > 1 or config.machines):
         log.info("%s: the settings will hold for every channel that has none of its own", channels)
-    unknown = not set(target.channels) <= set(config.channel_names)
+    unknown = not all(map(config.can_have, target.channels))
     is_named = machine_of(target.channels[0], config.machines).channels is not None
     if unknown and not is_named and any(machine.channels for machine in config.machines):
         log.warning("to tune one of the `machines`, give its names for %s with --as", channels)

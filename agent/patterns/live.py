@@ -22,35 +22,44 @@ MAX_WAITING = 4  # summaries of one channel, before a row is made without the ch
 SAME_ROW = 0.95  # of an interval: summaries that end closer together belong to one row
 
 
+def _channel_of(column: str) -> str:
+    return next((column.removesuffix(suffix) for suffix in FIELDS if suffix and column.endswith(suffix)), column)
+
+
 class LivePatterns:
     """Touches no file but the model until the first row. Call it from one thread at a time."""
 
     def __init__(self, config: Config, state_dir: Path) -> None:
         assert config.patterns
         self._interval_s = config.summary.interval_s
-        self._waiting: dict[str, deque[tuple[float, dict[str, Cell]]]] = {
-            channel: deque() for channel in config.channel_names
-        }
-        columns = [channel + suffix for channel in config.channel_names for suffix in FIELDS]
+        model = load_model(config.patterns.model) if config.patterns.model else None
+        named = (_channel_of(name) for name in (model.columns if model else ()) if name not in config.readings)
+        # A fleet's channels are not known in advance, so only those that the model names take part.
+        channels = list(dict.fromkeys([*config.channel_names, *filter(config.can_have, named)]))
+        self._waiting: dict[str, deque[tuple[float, dict[str, Cell]]]] = {channel: deque() for channel in channels}
+        columns = [channel + suffix for channel in channels for suffix in FIELDS]
         if twice := sorted(set(columns) & set(config.readings)):
             raise UsageError(f"readings: '{twice[0]}' is also the name of a channel's column; rename the reading")
 
         self._monitor = self._recorder = None
-        if path := config.patterns.model:
-            model = load_model(path)
+        if model:
             if unknown := [name for name in model.columns if name not in columns and name not in config.readings]:
                 raise UsageError(
-                    f"{path}: made for other columns: {', '.join(unknown)} must be among this config's `readings` "
+                    f"{config.patterns.model}: made for other columns: {', '.join(unknown)} "
+                    "must be among this config's `readings` "
                     f"({', '.join(config.readings) or 'none'}) or channels ({', '.join(config.channel_names)})"
                 )
             self._monitor = Monitor(model, config.gateway, NOTICE_ROWS)
+        if config.sources and not channels:
+            raise UsageError("patterns: rows need a channel with a fixed name; give one sensor a source of its own")
         if config.patterns.record:
-            recorded = [channel + suffix for channel in config.channel_names for suffix in RECORDED]
+            recorded = [channel + suffix for channel in channels for suffix in RECORDED]
             self._recorder = RowRecorder(state_dir / "history", [*config.readings, *recorded])
 
     def on_summary(self, summary: Summary, readings: Mapping[str, float | str]) -> list[Conformity]:
+        if (queue := self._waiting.get(summary.channel)) is None:
+            return []
         cells = {summary.channel + suffix: getattr(summary.clean, field) for suffix, field in FIELDS.items()}
-        queue = self._waiting.setdefault(summary.channel, deque())
         queue.append((datetime.fromisoformat(summary.time).timestamp(), {**readings, **cells}))
         messages = []
         while all(self._waiting.values()) or len(queue) > MAX_WAITING:

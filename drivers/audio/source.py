@@ -30,8 +30,10 @@ _CARD_NUMBER = re.compile(r"\s*\(hw:\d+,\d+\)$")
 
 
 class AudioSettings(IepeSettings, tag="audio", kw_only=True, frozen=True):
-    device: Annotated[str, Meta(min_length=1)] = "default"  # part of its name
-    rate: Rate | None = None  # default: the device's own
+    device: Annotated[str, Meta(min_length=1, description="A part of its name, as `vibgate devices` shows it.")] = (
+        "default"
+    )
+    rate: Annotated[Rate | None, Meta(description="In Hz. Default: the device's own.")] = None
 
     def build(self, broker: BrokerSettings) -> Source:
         return AudioSource(self)
@@ -56,17 +58,29 @@ class AudioSource(Source):
                 raise SourceError(f"{self._place}: runs at {rate_hz:g} Hz; set `rate` to {HIGHEST_RATE_HZ} or less")
             gains, unit = self._calibrate(opened["name"])
             log.info("capturing from %s at %g Hz, %s", opened["name"], rate_hz, "in g" if unit else "unit unknown")
-            clock, lost = CaptureClock(rate_hz), 0
-            while True:
-                record = capture.read(STALL_S)
-                samples = np.frombuffer(record.body, np.float32).reshape(-1, opened["inputs"])[:, :channels]
-                if record.kind == OVERFLOW:  # the hole may lie anywhere in this block, so all of it goes
-                    lost += max(len(samples), clock.lost_until(record.time))
-                    self._drops.note("overrun", "samples were not read in time, and are a gap")
-                else:
-                    clock.took(len(samples), record.time)
-                    yield Block(samples * gains, rate_hz, unit, lost)
-                    lost = 0
+            for lost, body in self._without_holes(capture, rate_hz, 4 * opened["inputs"]):
+                samples = np.frombuffer(body, np.float32).reshape(-1, opened["inputs"])[:, :channels]
+                yield Block(samples * gains, rate_hz, unit, lost)
+
+    def _without_holes(self, capture: CaptureProcess, rate_hz: float, frame_bytes: int) -> Iterator[tuple[int, bytes]]:
+        """The frames lost before each block, and the block.
+
+        On ALSA, PortAudio flags an overflow one read after the hole. So each block waits for the next one's flag, and
+        an overflow costs both.
+        """
+        clock, lost, held = CaptureClock(rate_hz), 0, None
+        while True:
+            record = capture.read(STALL_S)
+            if record.kind == OVERFLOW:
+                dropped = len(record.body) + (len(held.body) if held else 0)
+                lost, held = lost + max(dropped // frame_bytes, clock.lost_until(record.time)), None
+                self._drops.note("overrun", "samples were not read in time, and are a gap")
+                continue
+            if held:
+                clock.took(len(held.body) // frame_bytes, held.time)
+                yield lost, held.body
+                lost = 0
+            held = record
 
     def _calibrate(self, name: str) -> tuple[Samples, Literal["g"] | None]:
         """A Digiducer's own calibration applies to each channel that has no `scale`."""

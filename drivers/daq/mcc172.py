@@ -20,14 +20,18 @@ _INSTALL = "on a Raspberry Pi, run install.sh from github.com/mccdaq/daqhats, th
 
 
 class Mcc172Settings(IepeSettings, tag="mcc172", kw_only=True, frozen=True):
-    address: Annotated[int, Meta(ge=0, le=7)] = 0
-    rate: Annotated[float, Meta(ge=200, le=51_200)] = 25_600
-    iepe: bool = True
+    address: Annotated[int, Meta(ge=0, le=7, description="The board's address, as its jumpers are set.")] = 0
+    rate: Annotated[float, Meta(ge=200, le=51_200, description="In Hz. The board takes the nearest 51200/n.")] = 25_600
+    iepe: Annotated[bool, Meta(description="Whether the board powers the sensors.")] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.channels) > 2:
             raise ValueError("an MCC 172 has two inputs; give each further board a source with its `address`")
+
+    @property
+    def exclusive_devices(self) -> list[str]:
+        return [f"the MCC 172 at address {self.address}"]
 
     def build(self, broker: BrokerSettings) -> Source:
         place = f"MCC 172 at address {self.address}"

@@ -25,14 +25,21 @@ _CAUSES = {
 
 
 class NidaqSettings(IepeSettings, tag="nidaq", kw_only=True, frozen=True):
-    inputs: list[Annotated[str, Meta(min_length=1)]]  # such as cDAQ1Mod1/ai0, one for each channel
-    rate: Rate = 25_600
-    iepe_ma: Annotated[float, Meta(ge=0, le=20)] = 2.0  # 0: the sensors have their own supply
+    inputs: Annotated[
+        list[Annotated[str, Meta(min_length=1)]], Meta(description="One for each channel, such as `cDAQ1Mod1/ai0`.")
+    ]
+    rate: Annotated[Rate, Meta(description="In Hz. The module takes the nearest that it can do.")] = 25_600
+    iepe_ma: Annotated[float, Meta(ge=0, le=20, description="The sensors' current in mA. 0 switches it off.")] = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.inputs) != len(self.channels) or any(set(name) & {":", ","} for name in self.inputs):
             raise ValueError("`inputs` must name one input, such as cDAQ1Mod1/ai0, for each of the `channels`")
+
+    @property
+    def exclusive_devices(self) -> list[str]:
+        """A module runs one timed task at a time."""
+        return sorted({f"the NI module {name.strip('/').partition('/')[0].lower()}" for name in self.inputs})
 
     def build(self, broker: BrokerSettings) -> Source:
         place = f"NI-DAQmx {', '.join(self.inputs)}"

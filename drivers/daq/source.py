@@ -24,7 +24,10 @@ Sensitivity = Annotated[float, Meta(gt=0, le=1e6)]
 
 
 class IepeSettings(SourceSettings, kw_only=True, frozen=True):
-    mv_per_g: Sensitivity | list[Sensitivity] | None = None  # for all channels or for each; default: read volts
+    mv_per_g: Annotated[
+        Sensitivity | list[Sensitivity] | None,
+        Meta(description="The sensors' sensitivity in mV/g, for all channels or for each. Default: read volts."),
+    ] = None
 
     def __post_init__(self) -> None:
         if isinstance(self.mv_per_g, list) and len(self.mv_per_g) != len(self.channels):

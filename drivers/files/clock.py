@@ -83,18 +83,16 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
     counts = math.isclose(period, 1, rel_tol=1e-9)
     if counts and not is_time_name(name, unit) and not _is_unix(first * 1e-3):
         return Clock(period, None)
-    named, uneven, lossless = seconds_per(name, unit), is_uneven(stamps, period), lossless_period(stamps, period)
-    if (
-        rate_hint
-        and lossless
-        and _misfit(lossless, named, rate_hint) < min(_HINT_SLACK, _misfit(period, named, rate_hint))
-    ):
-        period, error, uneven, lossless = lossless, 0.0, True, None
+    named, uneven = seconds_per(name, unit), is_uneven(stamps, period)
+    lossless = lossless_period(stamps, period) or period
+    pauses_matter = lossless > (1 + _HINT_SLACK) * period
+    if rate_hint and pauses_matter and _fits(lossless, named, rate_hint):
+        period, error, uneven = lossless, 0.0, True
     seconds, doubt = _unit_of(period, first, named, rate_hint, place)
     if seconds is None:
         return Clock(period, None)
     rate_hz = 1 / (period * seconds)
-    if uneven and lossless and lossless > (1 + _HINT_SLACK) * period and not rate_hint:
+    if uneven and pauses_matter and not rate_hint:
         doubt = (
             f"the time in {place} is uneven, and its pauses are read as gaps; if no samples were lost, "
             f"the rate is about {1 / (lossless * seconds):.4g} Hz: give it with {RATE_OPTION}"
@@ -106,9 +104,11 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
     return Clock(period, float(f"{rate_hz:.7g}"), start_time if _is_unix(start_time) else None, doubt, uneven)
 
 
-def _misfit(period: float, named: float | None, rate_hz: float) -> float:
-    """How far a period is from a rate, as a share, in the unit that is named or else in the one that fits best."""
-    return min(abs(period * seconds * rate_hz - 1) for seconds in ([named] if named else _UNITS.values()))
+def _fits(period: float, named: float | None, rate_hz: float) -> bool:
+    """Whether a period gives a rate, in the unit that is named or else in any."""
+    return any(
+        abs(period * seconds * rate_hz - 1) < _HINT_SLACK / 2 for seconds in ([named] if named else _UNITS.values())
+    )
 
 
 def _is_unix(seconds: float) -> bool:

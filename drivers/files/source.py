@@ -19,10 +19,15 @@ _PACE_S = 0.1  # a paced replay delivers this often, as a device would
 
 
 class FileSettings(SourceSettings, tag="file", kw_only=True, frozen=True):
-    path: Path
-    speed: Annotated[float, Meta(ge=0)] = 1.0  # times real time; 0 is as fast as it goes
-    rate: Rate | None = None  # for a file that does not say
-    columns: tuple[str | int, ...] = ()  # the file's channel for each of `channels`, by name or number from 1
+    path: Annotated[Path, Meta(description="The recording. A relative path starts at the config file's folder.")]
+    speed: Annotated[float, Meta(ge=0, description="Times real time. 0 is as fast as it goes.")] = 1.0
+    rate: Annotated[
+        Rate | None, Meta(description="In Hz, for a file that does not say, or only by uneven time stamps.")
+    ] = None
+    columns: Annotated[
+        tuple[str | int, ...],
+        Meta(description="The file's channel for each of `channels`, by name or by number from 1."),
+    ] = ()
 
     def __post_init__(self) -> None:
         if self.columns and len(self.columns) != len(self.channels):

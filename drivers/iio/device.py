@@ -1,10 +1,13 @@
 """An accelerometer's folder in sysfs."""
 
+import re
 from pathlib import Path
 
 from drivers.iio.frames import FrameLayout
 
 TIMESTAMP = "in_timestamp"
+_RATE_FILES = ("in_accel_sampling_frequency", "sampling_frequency")  # a driver may list under one, and set the other
+_INVENSENSE = re.compile(r"mpu[69]\d{3}|i[ac]m206\d\d\w*")  # inv_mpu6050 lists up to 500 Hz, and takes 1000
 
 
 class IioDevice:
@@ -29,8 +32,9 @@ class IioDevice:
 
     @property
     def rates(self) -> str:
-        """As the driver lists them, or empty."""
-        return self._read(f"{self._rate_file}_available") or ""
+        """Those that the driver offers, as it writes them, or empty."""
+        listed = next(filter(None, (self._read(f"{name}_available") for name in _RATE_FILES)), "")
+        return f"{listed} 1000" if listed.endswith(" 500") and _INVENSENSE.fullmatch(self.name) else listed
 
     def set_rate(self, rate_hz: float) -> None:
         """Takes the nearest that the driver lists, as it may refuse any other."""
@@ -75,8 +79,7 @@ class IioDevice:
 
     @property
     def _rate_file(self) -> str:
-        names = ("in_accel_sampling_frequency", "sampling_frequency")
-        return next(filter(self._has, names), names[0])
+        return next(filter(self._has, _RATE_FILES), _RATE_FILES[0])
 
     def _has(self, name: str) -> bool:
         return (self.folder / name).exists()

@@ -18,7 +18,7 @@ from drivers.broker.settings import BrokerSettings
 from drivers.capture_clock import CaptureClock
 from drivers.found import Found
 from drivers.iio.device import TIMESTAMP, IioDevice, accelerometers
-from drivers.iio.frames import TimestampGaps
+from drivers.iio.frames import TimestampGaps, with_short_gaps_filled
 from drivers.mqtt.drops import DropLog
 from drivers.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Block, Rate, Source, SourceError, SourceSettings
 
@@ -27,6 +27,7 @@ BUFFER_S = 4
 STALL_S = 5.0
 _BLOCK_S = 0.05
 _POLL_S = 0.2
+_MOST_BLOCKS = 4  # from one read
 _NO_DRIVER = "load a kernel driver with buffer support, by its device-tree overlay with the interrupt line"
 _ADVICE = {
     errno.EACCES: "a udev rule must let this user read the device and write its sysfs files",
@@ -39,12 +40,24 @@ Attribute = Annotated[str, Meta(pattern=r"\A\w+(/\w+)?\Z")]
 
 
 class IioSettings(SourceSettings, tag="iio", kw_only=True, frozen=True):
-    device: str | None = None  # its name, or iio:deviceN; default: the only accelerometer
-    rate: Rate | None = None  # default: as it is set
-    axes: list[Literal["x", "y", "z"]] | None = None  # default: x, y, z, as far as there are channels
-    attributes: dict[Attribute, str] = field(default_factory=dict)  # written to sysfs first
-    sysfs_root: Path = SYSFS_ROOT
-    dev_root: Path = Path("/dev")
+    device: Annotated[
+        str | None, Meta(description="The sensor's name, or `iio:deviceN`. Default: the only accelerometer.")
+    ] = None
+    rate: Annotated[
+        Rate | None, Meta(description="In Hz; the nearest that the driver offers is set. Default: as it is set.")
+    ] = None
+    axes: Annotated[
+        list[Literal["x", "y", "z"]] | None, Meta(description="One for each channel. Default: x, y and z in turn.")
+    ] = None
+    attributes: Annotated[
+        dict[Attribute, str], Meta(description="Files to write in the device's sysfs folder first, such as the range.")
+    ] = field(default_factory=dict)
+    sysfs_root: Annotated[Path, Meta(description="Where the devices' settings are, if a container has moved them.")] = (
+        SYSFS_ROOT
+    )
+    dev_root: Annotated[Path, Meta(description="Where the device files are, if a container has moved them.")] = Path(
+        "/dev"
+    )
 
     def __post_init__(self) -> None:
         if not len(self.channels) == len(self.chosen_axes) == len(set(self.chosen_axes)):
@@ -55,6 +68,10 @@ class IioSettings(SourceSettings, tag="iio", kw_only=True, frozen=True):
     @property
     def chosen_axes(self) -> list[str]:
         return list(self.axes or "xyz"[: len(self.channels)])
+
+    @property
+    def exclusive_devices(self) -> list[str]:
+        return [f"the IIO accelerometer {self.device or ''}".strip() + f" in {self.dev_root}"]
 
     def build(self, broker: BrokerSettings) -> Source:
         return IioSource(self)
@@ -73,10 +90,7 @@ class IioSource(Source):
             # Opened first: where another program holds the device, its settings stay as they are.
             node = os.open(self._settings.dev_root / device.folder.name, os.O_RDONLY | os.O_NONBLOCK)
             try:
-                for block in self._capture(device, node, stop):
-                    if block.lost:
-                        self._drops.note("overrun", f"{block.lost} samples were not read in time, and are a gap")
-                    yield block
+                yield from self._capture(device, node, stop)
             finally:
                 with suppress(OSError, ValueError):  # it may be gone
                     device.stop()
@@ -117,6 +131,9 @@ class IioSource(Source):
             else:  # a full buffer drops new frames without a word
                 clock.took(len(samples), now := time.monotonic())
                 runs = [(0, samples), (clock.lost_until(now) if len(samples) >= capacity else 0, samples[:0])]
+            if missing := sum(lost for lost, _ in runs):
+                self._drops.note("overrun", f"{missing} samples were lost, and are a gap; if it goes on, lower `rate`")
+            runs = list(with_short_gaps_filled(runs)) if len(runs) > _MOST_BLOCKS else runs
             yield from (Block(run, rate_hz, "g", lost) for lost, run in runs if lost or len(run))
 
     def _configure(self, device: IioDevice) -> float:

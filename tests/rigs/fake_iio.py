@@ -50,7 +50,7 @@ class FakeIio:
     def read(self, file):
         return (self.folder / file).read_text().strip()
 
-    def measure(self, count):
+    def measure(self, count, every=1):
         """Once the buffer is on, deliver the next frames of `ramp`, in g, with the elements that are enabled."""
         wait_until(lambda: self.read(self._enable) == "1", "the buffer to be enabled")
         enabled = {path.name for path in (self.folder / self._scan).glob("*_en") if path.read_text() == "1\n"}
@@ -64,7 +64,7 @@ class FakeIio:
                 frame += bytes(-len(frame) % 8) + struct.pack("<q", 10**15 + round(at * period_ns))
             frames.append(frame)
         self.position += count
-        os.write(self._pipe, b"".join(frames))
+        os.write(self._pipe, b"".join(frames[::every]))
 
     def unplug(self):
         if self.folder.exists():

@@ -36,7 +36,7 @@ def targets_of(channels: Sequence[str], config: Config) -> list[TuningTarget]:
         by_machine.setdefault(_machine_index(channel, config), []).append(channel)
     return [
         TuningTarget(names, len(config.machines), is_new=True)
-        if machine is None and not _has_catch_all(config) and set(names) < set(config.channel_names)
+        if machine is None and _need_a_machine(names, config)
         else TuningTarget(names, machine)
         for machine, names in by_machine.items()
     ]
@@ -49,5 +49,6 @@ def _machine_index(channel: str, config: Config) -> int | None:
     return next((index for index, other in enumerate(config.machines) if other is machine), None)
 
 
-def _has_catch_all(config: Config) -> bool:
-    return any(machine.channels is None for machine in config.machines)
+def _need_a_machine(channels: Sequence[str], config: Config) -> bool:
+    is_one_machine = any(machine.channels is None for machine in config.machines)
+    return not is_one_machine and all(map(config.can_have, channels)) and config.most_channels > len(channels)

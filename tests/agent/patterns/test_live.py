@@ -42,6 +42,15 @@ def test_summaries_of_one_interval_make_one_row_in_whatever_order_they_come(tmp_
     assert recorded(tmp_path, "load", "de", "nde") == [("7.0", "1.0", "3.0"), ("7.0", "2.0", ""), ("7.0", "", "5.0")]
 
 
+def test_a_fleets_channel_makes_no_row(tmp_path):
+    patterns = live(tmp_path, {"record": True})
+    for channel in ("node7-x", "de", "nde"):
+        give(patterns, channel, 10, 1.0)
+    give(patterns, "node7-x", 20, 1.0)
+    patterns.finish()
+    assert recorded(tmp_path, "de", "nde") == [("1.0", "1.0")]
+
+
 def test_a_silent_channel_holds_nothing_up_for_long_and_falls_in_again(tmp_path):
     patterns = live(tmp_path, {"record": True})
     for row in range(20):

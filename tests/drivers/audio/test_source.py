@@ -89,6 +89,16 @@ def test_a_hung_capture_process_is_lean_and_ends_with_a_killed_agent(bench):
     assert "numpy" not in libraries
 
 
+def test_no_block_hides_the_hole_of_an_overflow(bench):
+    with Reader(bench.source()) as reader:
+        reader.take(200)
+        bench.overrun()
+        reader.first_loss()
+    samples = reader.take(reader.frames)[:, 0]
+    steps = np.diff(samples * 4096) % 1000
+    assert set(steps[np.isfinite(steps)]) == {1}
+
+
 def test_a_crashed_capture_process_is_an_error(bench):
     with Reader(bench.source()) as reader:
         reader.take(1)

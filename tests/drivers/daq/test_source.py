@@ -1,12 +1,14 @@
 """The mcc172 and nidaq sources, against fakes."""
 
 import ctypes.util
+import json
 import sys
 
 import numpy as np
 import pytest
 from nidaqmx.constants import ExcitationSource
 
+from agent.config.loader import load_config
 from agent.errors import UsageError
 from drivers.capture_clock import CaptureClock
 from drivers.daq import source as daq
@@ -15,6 +17,23 @@ from tests.rigs.reader import Reader, build, ramp
 
 MCC172 = {"type": "mcc172", "channels": ["a"]}
 NIDAQ = {"type": "nidaq", "inputs": ["Dev1/ai0"], "channels": ["a"]}
+
+
+@pytest.mark.parametrize(
+    ("first", "same", "other"),
+    [
+        (MCC172, {"address": 0}, {"address": 1}),
+        (NIDAQ, {"inputs": ["dev1/ai1"]}, {"inputs": ["Dev2/ai0"]}),
+        ({"type": "iio", "device": "adxl355", "channels": ["a"]}, {"axes": ["y"]}, {"device": "adxl345"}),
+    ],
+)
+def test_one_device_takes_one_source(first, same, other):
+    def load(second):
+        return load_config(None, [f"sources={json.dumps([first, first | second | {'channels': ['b']}])}"])
+
+    assert len(load(other).sources) == 2
+    with pytest.raises(UsageError, match="already has a source"):
+        load(same)
 
 
 @pytest.fixture(params=[Mcc172Bench, NidaqBench])

@@ -47,7 +47,7 @@ def gaps_in(times_s, rate_hz, chunk):
 
 
 @pytest.mark.parametrize("chunk", [1, 100, 5000])
-@pytest.mark.parametrize(("rate_hz", "lost"), [(100, 1), (4000, 20), (4000, 40_000)])
+@pytest.mark.parametrize(("rate_hz", "lost"), [(100, 1), (4000, 1), (4000, 20), (4000, 40_000)])
 def test_finds_a_jump_in_the_timestamps_to_the_frame(rate_hz, lost, chunk):
     positions = np.arange(1000) + lost * (np.arange(1000) >= 500)
     assert gaps_in(positions / rate_hz, rate_hz, chunk) == [(500, lost)]
@@ -58,6 +58,39 @@ def test_late_interrupts_batches_and_a_poor_oscillator_are_no_gap(drift):
     even = np.arange(20_000) / 3200 * drift
     late = np.maximum.accumulate(even + 0.02 * (np.random.default_rng(0).random(len(even)) < 0.002))
     assert gaps_in(late, 3200, 160) == gaps_in(np.repeat(even[31::32], 32), 3200, 160) == []
+
+
+@pytest.mark.parametrize("drift", [0.96, 1, 1.04])
+@pytest.mark.parametrize("share", [0, 0.002, 0.1, 0.5])
+def test_single_lost_frames_are_found_through_jitter_and_a_poor_oscillator(share, drift):
+    rng = np.random.default_rng(0)
+    kept = np.flatnonzero((rng.random(12_000) >= share) | (np.arange(12_000) > 11_000))
+    latency = np.minimum(rng.exponential(0.05, len(kept)), 0.3)
+    wanted = [(at + 1, step - 1) for at, step in enumerate(np.diff(kept).tolist()) if step > 1]
+    assert gaps_in((kept + latency) * drift / 4000, 4000, 200) == wanted
+
+
+def test_with_every_second_frame_lost_the_rest_keep_their_places_in_few_blocks(tmp_path):
+    device = FakeIio(tmp_path)
+    with reading(device) as reader:
+        device.measure(2000, every=2)
+        samples = reader.take(1000)
+    np.testing.assert_allclose(samples[::2], ramp(0, 1000, 1)[::2], rtol=1e-6)
+    assert np.isnan(samples[1::2]).all() and len(reader.blocks) < 10 and reader.source.counters
+
+
+@pytest.mark.parametrize(
+    ("name", "listed", "asked", "rate"),
+    [("adxl345", "100 800 1600 3200", 1500, 1600), ("mpu6050", "10 20 50 100 200 500", 1000, 1000)],
+)
+def test_takes_the_nearest_rate_that_the_driver_offers(tmp_path, name, listed, asked, rate):
+    device = FakeIio(tmp_path, name=name)
+    (device.folder / "in_accel_sampling_frequency_available").unlink()
+    device.write("sampling_frequency_available", listed)
+    with reading(device, rate=asked) as reader:
+        device.measure(300)
+        reader.take(1)
+    assert reader.blocks[0].rate_hz == rate
 
 
 def test_sets_the_device_up_and_switches_it_off(tmp_path):

@@ -28,6 +28,7 @@ class RawInputStream:
         if samplerate != _DEVICES[device]["default_samplerate"]:
             raise PortAudioError("Invalid sample rate")
         self.samplerate, self._channels, self._position = samplerate, channels, 0
+        self._had_hole = False
 
     def start(self):
         (FOLDER / "pid").write_text(str(os.getpid()))
@@ -38,11 +39,12 @@ class RawInputStream:
             time.sleep(0.05)
         if json.loads((FOLDER / "devices").read_text()) != _DEVICES:
             raise PortAudioError("Unanticipated host error: 'No such device'")
-        if overflowed := (FOLDER / "overflow").exists():
+        overflowed, self._had_hole = self._had_hole, (FOLDER / "overflow").exists()  # flagged a read late, as on ALSA
+        hole = round(OVERFLOW_S * self.samplerate) * self._had_hole
+        if hole:
             (FOLDER / "overflow").unlink()
-            self._position += round(OVERFLOW_S * self.samplerate)
-        positions = range(self._position, self._position + frames)
-        self._position += frames
+        positions = [self._position + at + hole * (at >= frames // 2) for at in range(frames)]
+        self._position += frames + hole
         time.sleep(max(0, self._began + self._position / self.samplerate - time.monotonic()))
         ramp = [(at % 1000 + 1000 * channel + 1) / 4096 for at in positions for channel in range(self._channels)]
         return array("f", ramp).tobytes(), overflowed
