@@ -10,7 +10,7 @@ from agent.channel import Channel
 from agent.config.root import Config
 from agent.messages.condition import Summary
 from agent.service.channel_runner import LONGEST_SAVE_S
-from agent.service.memory import Header, Memory, Saved, Signal
+from agent.service.memory import Memory, SignalFormat
 from agent.upstream.outbox import Outbox
 from agent.upstream.sender import encode
 from agent.upstream.store import OutboxEntry
@@ -87,7 +87,7 @@ def writes(channel, summary, rounds=720):
             for entry in outbox.take(len(CHANNELS)):
                 outbox.acknowledge(entry.seq)
         between = written()
-        Memory(Path(folder)).save(channel.name, Saved(Header(Signal(RATE_HZ, "g", 1), 0), channel.learned()))
+        Memory(Path(folder)).remember(SignalFormat(RATE_HZ, "g", 1), channel)
         learned = (written() - between) * len(CHANNELS) * DAY_S / LONGEST_SAVE_S
     return [
         ("Written a day by the outbox", f"{(between - before) / rounds * ROUNDS_A_DAY / 1e6:.0f} MB"),

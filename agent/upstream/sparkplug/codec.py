@@ -6,6 +6,7 @@ The Sparkplug libraries pin a paho that is too old, and protobuf's runtime is la
 import struct
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 Value = bool | int | float | str | None
@@ -50,16 +51,27 @@ def payload_bytes(metrics: Iterable[bytes]) -> int:
 
 def encode_metric(metric: Metric) -> bytes:
     """Always with its type. The specification advises against that in data, but Eclipse Tahu's decoder needs it."""
-    head = _sized(1, metric.name.encode()) + _number(3, metric.time_ms) + _number(4, metric.datatype)
-    if metric.quality is not None:
-        head += _sized(9, _sized(1, b"Quality") + _sized(2, _number(1, DataType.INT32) + _number(3, metric.quality)))
-    return head + _value(metric.datatype, metric.value)
+    head = _description(metric.name, metric.datatype, metric.quality)
+    return head + _timestamp(metric.time_ms) + _value(metric.datatype, metric.value)
 
 
 def asks_for_rebirth(payload: bytes) -> bool:
     """Whether a node command sets the rebirth metric. Raises ValueError for what is no payload."""
     metrics = (dict(_fields(value)) for field, value in _fields(payload) if field == 2 and isinstance(value, bytes))
     return any(metric.get(1) == REBIRTH.encode() and metric.get(14) == 1 for metric in metrics)
+
+
+@lru_cache(maxsize=256)
+def _description(name: str, datatype: DataType, quality: Quality | None) -> bytes:
+    head = _sized(1, name.encode()) + _number(4, datatype)
+    if quality is None:
+        return head
+    return head + _sized(9, _sized(1, b"Quality") + _sized(2, _number(1, DataType.INT32) + _number(3, quality)))
+
+
+@lru_cache(maxsize=1)  # the metrics of an update mostly share it
+def _timestamp(time_ms: int) -> bytes:
+    return _number(3, time_ms)
 
 
 def _value(datatype: DataType, value: Value) -> bytes:
@@ -87,6 +99,8 @@ def _sized(field: int, content: bytes) -> bytes:
 
 
 def _varint(number: int) -> bytes:
+    if number <= 0x7F:
+        return number.to_bytes()
     encoded = bytearray()
     while number > 0x7F:
         encoded.append(number & 0x7F | 0x80)

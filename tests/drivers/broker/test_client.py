@@ -1,6 +1,7 @@
 import logging
 import queue
 import re
+import socket
 import socketserver
 import subprocess
 import threading
@@ -14,7 +15,7 @@ from drivers.broker.settings import BrokerSettings, TlsSettings
 from drivers.source import SourceError
 from tests.rigs.mosquitto import Mosquitto, make_certificate
 from tests.rigs.reader import Reader, build, ramp, subscribing
-from tests.rigs.waiting import PATIENCE_S, free_port
+from tests.rigs.waiting import PATIENCE_S, free_port, wait_until
 
 PASSWORD = "sesäme 42"
 
@@ -66,6 +67,7 @@ def attempt(times=1, **settings):
 def test_the_port_follows_tls():
     assert BrokerSettings().address == ("127.0.0.1", 1883)
     assert BrokerSettings(host="::1", tls=TlsSettings()).address == ("::1", 8883)
+    assert [BrokerSettings(transport="websockets", tls=tls).address[1] for tls in (None, TlsSettings())] == [80, 443]
 
 
 @pytest.mark.parametrize("host", ["", "mqtt://broker", "broker:1883", "a..b", "gate:secret@broker"])
@@ -131,6 +133,38 @@ def test_a_source_reads_over_tls(mutual):
         mutual.subscribe("none").publish("raw", ramp(0, 100_000, 1).tobytes())
         assert (reader.take(100_000) == ramp(0, 100_000, 1)).all()
     assert "client certificate" in Reader(build(source, mqtt=mutual.settings | {"tls": {"ca": tls["ca"]}})).failure()
+
+
+def test_a_websocket_carries_more_than_its_socket_takes_at_once():
+    source = {"type": "mqtt", "topic": "raw", "format": "f32le", "rate": 100, "channels": ["a"]}
+    with Mosquitto(websockets=True) as broker:
+        with subscribing():
+            reader = Reader(build(source, mqtt=broker.settings))
+        client = BrokerClient(BrokerSettings(**broker.settings), "sender")
+        client.dial()
+        client.loop_start()
+        wait_until(client.is_connected)
+        with socket.fromfd(client.socket().fileno(), socket.AF_INET, socket.SOCK_STREAM) as same:
+            same.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+        with reader:
+            for start in (0, 25_000):
+                client.publish("raw", ramp(start, 25_000, 1).tobytes())
+            assert (reader.take(50_000) == ramp(0, 50_000, 1)).all()
+        client.disconnect()
+        client.loop_stop()
+
+
+def test_a_connection_that_is_cut_off_leaves_its_will():
+    with Mosquitto(websockets=True, tls=True) as broker:
+        heard = broker.subscribe()
+        client = BrokerClient(BrokerSettings(**broker.settings, tls=TlsSettings(ca=broker.ca)), "test")
+        client.will_set("will", "{}")
+        client.dial()
+        client.loop_start()
+        wait_until(client.is_connected)
+        client.cut_off()
+        client.disconnect()
+        assert heard.wait_for("will") == [{}]
 
 
 def test_names_a_file_that_cannot_be_used(tmp_path):
