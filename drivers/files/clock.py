@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.files.contents import RATE_OPTION, Unreadable
-from drivers.files.gaps import Stamps, is_uneven, lossless_period, measure_period
+from drivers.files.gaps import Stamps, find_gaps, is_uneven, lossless_period, measure_period
 from drivers.files.quantities import is_side_reading
 from drivers.files.text import DAY_S
 from drivers.files.units import SECONDS_PER_UNIT, g_per, is_unit, plain, words_of
@@ -88,11 +88,13 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
     pauses_matter = lossless > (1 + _HINT_SLACK) * period
     if rate_hint and pauses_matter and _fits(lossless, named, rate_hint):
         period, error, uneven = lossless, 0.0, True
+    elif uneven and 0.01 < abs(lossless / period - 1) < _HINT_SLACK and 0 < np.nanmedian(np.diff(stamps)) < period / 2:
+        period, error = lossless, 0.0  # a line through a few large bunches is too flat
     seconds, doubt = _unit_of(period, first, named, rate_hint, place)
     if seconds is None:
         return Clock(period, None)
     rate_hz = 1 / (period * seconds)
-    if uneven and pauses_matter and not rate_hint:
+    if uneven and pauses_matter and not rate_hint and len(find_gaps(stamps[np.isfinite(stamps)] / period)) > 2:
         doubt = (
             f"the time in {place} is uneven, and its pauses are read as gaps; if no samples were lost, "
             f"the rate is about {1 / (lossless * seconds):.4g} Hz: give it with {RATE_OPTION}"

@@ -43,12 +43,13 @@ def is_uneven(stamps: Stamps, period: float) -> bool:
 def lossless_period(stamps: Stamps, period: float) -> float | None:
     """The period if the pauses in the stamps lost nothing, as when a computer stamps each buffer that it fetches.
 
-    It is measured from pause to pause. None where there are too few.
+    It is measured from pause to pause. None where there is none.
     """
     rows = np.flatnonzero(np.isfinite(stamps))
     starts = rows[1:][np.diff(stamps[rows]) > 1.5 * period * np.diff(rows)]
-    if len(starts) < 2:
+    if not len(starts):
         return None
+    starts = np.append(rows[0], starts) if len(starts) == 1 else starts
     lag = max(1, min(_NEAR_ROWS, len(starts) // 4))
     return float(np.median((stamps[starts[lag:]] - stamps[starts[:-lag]]) / (starts[lag:] - starts[:-lag])))
 

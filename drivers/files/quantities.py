@@ -27,7 +27,7 @@ _SLOW_UNIT = re.compile(r"(°|deg)[cf]|celsius|rpm|1/min|%|%?rh|hpa")
 def names_acceleration(name: str) -> bool:
     """True for `ax`, `A_x` or `accelerometer[0]`, and false for `accelerometer_integral_dt`."""
     words = words_of(name)
-    named = any(map(_ACCELERATION_WORD.fullmatch, [*words, "".join(words)]))
+    named = any(map(_ACCELERATION_WORD.fullmatch, [*words, "".join(words[-2:])]))
     return named and not any(map(_ABOUT_A_SENSOR.fullmatch, words))
 
 
@@ -53,7 +53,8 @@ def accelerations(columns: Sequence[Column]) -> set[int]:
     possible = {at: each for at, each in enumerate(columns) if not is_other_quantity(each.name, each.unit)}
     sure = {at for at, each in possible.items() if g_per(each.unit) or names_acceleration(each.name)}
     axes = {at for at, each in possible.items() if names_axis(each.name)}
-    return sure | axes if len(axes) > 1 and len(sure - axes) < 2 else sure
+    other_axes = [at for at in sure - axes if re.search(r"(?i)[xyz\d]\b|\b[xyz]", columns[at].name) or columns[at].unit]
+    return sure | axes if len(axes) > 1 and len(other_axes) < 2 else sure
 
 
 def may_be_accelerations(columns: Sequence[Column]) -> set[int]:

@@ -25,6 +25,7 @@ from drivers.files.text import (
     is_comment,
     is_missing,
     is_moment,
+    is_total,
     open_text,
     parse_number,
     without_padding,
@@ -36,10 +37,6 @@ log = logging.getLogger(__name__)
 MOST_CELLS = 5_000_000  # the table is held whole
 _MOST_NAMES = 16
 _MOST_TOTALS = 8
-_TOTAL = re.compile(
-    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt\w*|mean|average|avg|mittelwert|"
-    r"median|min|max|minimum|maximum|count|std\w*):?"
-)
 _LONGEST_ROW = 20_000  # characters
 
 
@@ -101,16 +98,16 @@ def _without_totals(rows: list[list[str]], dialect: Dialect, warnings: list[str]
     """A spreadsheet's rows of sums and means are no readings. They have a word for a time, or end the table."""
     moment_at = next((at for at, kind in enumerate(dialect.kinds) if kind == "moment"), None)
 
-    def is_total(number: int, row: list[str]) -> bool:
+    def is_extra(number: int, row: list[str]) -> bool:
         is_last = number >= len(rows) - _MOST_TOTALS
         if moment_at is not None and not any(map(str.isdigit, row[moment_at])):
             return not is_missing(row[moment_at]) or (
                 is_last and not any(is_moment(r[moment_at]) for r in rows[number:])
             )
-        labelled = (at for at, cell in enumerate(row) if is_last and _TOTAL.fullmatch(cell))
+        labelled = (at for at, cell in enumerate(row) if is_last and is_total(cell))
         return any(sum(other[at] == row[at] for other in rows) == 1 for at in labelled)  # `max` may be a mode
 
-    totals = {number: row for number, row in enumerate(rows) if is_total(number, row)}
+    totals = {number: row for number, row in enumerate(rows) if is_extra(number, row)}
     if totals:
         first = ", ".join(filter(None, next(iter(totals.values()))))
         warnings.append(f"a row of totals or notes is skipped ({len(totals)} in all): {first[:60]!r}")

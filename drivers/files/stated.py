@@ -50,6 +50,14 @@ def unit_in(lines: Iterable[str]) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
+def scale_in(lines: Iterable[str]) -> str | None:
+    """A line that gives a factor for the values. Whether to multiply or to divide by it differs between loggers."""
+    pattern = (
+        r"(?i)(?<![a-z])(?<!full[ _-])(scale|scaling|sensitivity|lsb)[\w /]*[\s:=,;\"]+(?!1(\.0*)?(?![\d.e]))\.?\d"
+    )
+    return next((line.strip("#; ") for line in lines if re.search(pattern, line)), None)
+
+
 def start_in(lines: Iterable[str]) -> float | None:
     starts = (
         epoch_of(line)

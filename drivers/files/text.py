@@ -26,6 +26,10 @@ _NOT_TEXT = (
 )
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|\w+[!?]|DIV)|//|%|;(?=\s*[^\W\d]))")
 _MISSING = re.compile(r"(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/?a|null|none|nil|err(or)?|ovf|#.+[!?]|#n/?[av]|-*|\?")
+_TOTAL = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt\w*|mean|average|avg|mittelwert|median|min|max|minimum|maximum|count"
+    r"|std\w*):?"
+)
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*[.]?|[.,]\d+)([eEdD][+-]?\d+)?")
 _BOOKKEEPERS_MINUS = re.compile(r"\((.+)\)|(.+)-")
@@ -109,6 +113,11 @@ def is_comment(line: str, separator: str = ";") -> bool:
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell may head one of the rows that a spreadsheet adds below a table."""
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:

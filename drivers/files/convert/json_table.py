@@ -4,13 +4,13 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
 from drivers.files.contents import Unreadable, listed
 from drivers.files.convert.scratch import Converted, Scratch
-from drivers.files.quantities import names_acceleration
+from drivers.files.quantities import names_acceleration, names_axis
 from drivers.files.stated import rate_in
 from drivers.files.text import is_moment, is_number, open_text, without_padding
 
@@ -18,6 +18,7 @@ MOST_CHARS = 64 << 20  # of one document, which is held whole
 _SHORTEST_SERIES = 16  # a shorter list holds axes, names or channels
 _HEAD_RECORDS = 1000  # give the columns
 _FILLER_KEY = re.compile(r"(?i)data|values?|samples|payload|channels|signals?|series|records|rows|results|readings")
+_CHANNEL_COUNT_KEY = re.compile(r"(?i)(n|num)?_?(channels|axes)|(channel|axis)_?count")
 
 Keys = tuple[str, ...]
 Record = dict[str, Any]  # one row, by heading
@@ -54,7 +55,8 @@ class _Document:
         best = max(self.series, key=lambda keys: (names_acceleration(" ".join(keys)), len(self.series[keys])))
         if isinstance(self.series[best][0], dict):
             return {(): self.series[best]}
-        alike = {keys: items for keys, items in self.series.items() if len(items) == len(self.series[best])}
+        length = len(self.series[best])
+        alike = {keys: items for keys, items in self.series.items() if abs(len(items) - length) <= length / 100}
         return {keys: items for keys, items in alike.items() if not isinstance(items[0], dict)}
 
     def items(self) -> Iterator[Any]:
@@ -63,10 +65,17 @@ class _Document:
         if isinstance((first := next(iter(series.values())))[0], dict):
             yield from first
             return
+        if len(series) == 1 and not isinstance(first[0], list) and (count := self._stated_channels()) > 1:
+            raise Unreadable(f"it has one list of samples for {count} channels; save a list for each channel")
         headings = [self._headings(keys, items[0]) for keys, items in series.items()]
-        for values in zip(*series.values(), strict=True):
+        for values in zip_longest(*series.values()):
             cells = (value if isinstance(value, list) else [value] for value in values)
             yield dict(chain.from_iterable(map(zip, headings, cells)))
+
+    def _stated_channels(self) -> int:
+        counts = (value for keys, value in self.singles.items() if keys and _CHANNEL_COUNT_KEY.fullmatch(keys[-1]))
+        axes = (count for count, names in self.labels.items() if all(map(_names_vibration, names)))
+        return next((count for count in chain(counts, axes) if isinstance(count, int)), 1)
 
     def _headings(self, keys: Keys, first: Any) -> list[str]:
         if not isinstance(first, list):
@@ -159,12 +168,19 @@ def _table(records: Iterator[Record], singles: dict[Keys, Any], warnings: list[s
     yield from ([comment.replace('"', "")] for comment in comments[: _HEAD_RECORDS // 4])
     yield list(headings)
     late: dict[str, None] = {}
+    vibration = {heading for heading in varying if _names_vibration(heading)}
     for record in chain(head, records):
+        if vibration and vibration.isdisjoint(record):  # another sensor's message
+            continue
         if not record.keys() <= headings.keys() and len(late) < _HEAD_RECORDS:
             late |= dict.fromkeys(heading for heading in record if heading not in headings)
         yield [record.get(heading) for heading in headings]
     if late:
         warnings.append(f"keys that the first {_HEAD_RECORDS} samples lack are left out: {listed(list(late))}")
+
+
+def _names_vibration(heading: str) -> bool:
+    return names_acceleration(heading) or names_axis(heading)
 
 
 def _is_word(value: Any) -> bool:

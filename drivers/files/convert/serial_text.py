@@ -4,22 +4,23 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from drivers.files.convert.scratch import Converted, Scratch
 from drivers.files.quantities import names_axis
 from drivers.files.text import is_comment, last_text, open_text, without_padding
-from drivers.files.units import is_unit
+from drivers.files.units import is_unit, split_unit
 
 _HEAD_LINES = 1000
 _LONGEST_LINE = 2000
 _RAREST_SHARE = 0.25  # of the commonest form of line; a rarer one is a message between the samples
 _MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?Z?"
 _STAMP = re.compile(rf"\s*(?:\[\s*(?P<bracketed>{_MOMENT}|\d+\.\d+)\s*]|(?P<bare>{_MOMENT}))\s*(?P<arrow>-?>|:(?!\d))?")
-_NUMBER = r"(?<![\w^/.\[])([+-]?(?:\d+(?:{mark}\d*)?(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b))"
-_LABEL = re.compile(r"""[^\W\d][\w)\]²"]*\s*[:=]\s*$""")
+_NUMBER = r"(?<![\w^/.])(?<!\w\[)([+-]?(?:\d+(?:{mark}\d*)?(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b))"
+_LABEL = re.compile(r"""[^\W\d][\w)\]²^"]*\s*[:=]\s*[(\[]?$""")
+_TUPLE = re.compile(r"\s*\([^(),]+(, [^(),]+)+\)\s*")  # as Python prints
 _PUNCTUATION = " \t,;|:=>\"'{}"
 
 
@@ -64,12 +65,13 @@ def _is_serial_text(texts: Sequence[str]) -> bool:
     ]
     varying = sum(map(bool, labelled)) if len(set(labelled)) > 2 else 0
     all_labelled = sum(len(values) == len(line.numbers) for values, line in zip(labelled, lines, strict=True))
-    return max(varying, all_labelled, sum(line.is_monitored for line in lines)) > len(texts) / 2
+    tuples = sum(bool(_TUPLE.fullmatch(text)) for text in texts)
+    return max(varying, all_labelled, tuples, sum(line.is_monitored for line in lines)) > len(texts) / 2
 
 
 def _number_pattern(texts: Sequence[str]) -> re.Pattern[str]:
     text = "".join(_STAMP.sub("", text, 1) for text in texts)
-    has_decimal_commas = re.search(r"\d,0\d", text) and not re.search(r"\d\.\d", text)
+    has_decimal_commas = re.search(r"\d,0\d", text) and not re.search(r"\d\.\d|\d,-|,\d+,\d", text)
     return re.compile(_NUMBER.format(mark="," if has_decimal_commas else r"\."))
 
 
@@ -79,7 +81,9 @@ def _parse(text: str, number: re.Pattern[str]) -> _Line:
     form = tuple(" ".join(part.split()) for part in parts[::2])
     if not stamp:
         return _Line(form, parts[1::2])
-    is_monitored = bool(stamp["arrow"] or (stamp["bracketed"] and not form[0].startswith((",", ";"))))
+    rest = text[stamp.end("bare") if stamp["bare"] else stamp.end() :]
+    stands_apart = re.match(r" +-?\d+\.\d+,", rest) if stamp["bare"] else not rest.startswith((",", ";"))
+    is_monitored = bool(stamp["arrow"] or stands_apart)
     return _Line(form, parts[1::2], stamp["bracketed"] or stamp["bare"], is_monitored)
 
 
@@ -96,7 +100,7 @@ def _headings(forms: Sequence[tuple[str, ...]], above: Sequence[_Line]) -> list[
 def _labels(form: Sequence[str]) -> list[str]:
     """A heading for each number of a line. A unit at the end of the line holds for all its axes."""
     units, labels = zip(*map(_unit_and_label, form[1:]), strict=True)
-    names = _completed([form[0].strip(_PUNCTUATION + "[("), *labels[:-1]])
+    names = _completed([_bare(form[0]), *labels[:-1]])
     shared = "" if any(units[:-1]) else units[-1]
     headings = []
     for name, unit in zip(names, units, strict=True):
@@ -110,21 +114,34 @@ def _unit_and_label(text: str) -> tuple[str, str]:
     word, _, rest = re.sub(r"[\s,;|]+", " ", text, count=1).partition(" ")
     unit = word.strip("()[]")
     if is_unit(unit) and unit != "-" and not rest.startswith((":", "=")):
-        return unit, rest.strip(_PUNCTUATION)
-    return "", text.strip(_PUNCTUATION)
+        return unit, _bare(rest)
+    return "", _bare(text)
+
+
+def _bare(label: str) -> str:
+    return label.lstrip(_PUNCTUATION + ")]").rstrip(_PUNCTUATION + "([")
 
 
 def _completed(labels: list[str]) -> list[str]:
-    """Spread what is written only once, as in `X,Y,Z= 1,2,3`, `Accel: 1 2 3` or `Gyro X: 1, Y: 2`."""
-    if labels[0] and len(labels) > 1 and not any(labels[1:]):
-        names = [name.strip() for name in labels[0].split(",")]
-        return names if len(names) == len(labels) else [f"{labels[0]}[{at}]" for at in range(len(labels))]
+    """A label for each number. A title holds for the axes after it, as in `Gyro X: 1, Y: 2`."""
     names, title = [], ""
-    for label in labels:
-        start, _, end = label.rpartition(" ")
-        title = (start.strip(_PUNCTUATION) or title) if names_axis(end) else ""
-        names.append(f"{title} {end}" if title else label)
+    for at, following in pairwise(sorted({0, *(at for at, label in enumerate(labels) if label), len(labels)})):
+        start, _, end = labels[at].rpartition(" ")
+        title = (re.split(r"[,=]", start.strip(_PUNCTUATION))[0] or title) if names_axis(end) else ""
+        names += _spread(f"{title} {end}" if title else labels[at], following - at)
     return names
+
+
+def _spread(label: str, count: int) -> list[str]:
+    """Names for the numbers that follow one label, such as `X,Y,Z=`, `Accel:` or `a/g:`."""
+    if count == 1 or names_axis(label.rpartition(" ")[2]):
+        return [label, *[""] * (count - 1)]
+    sensors = label.split("/") if re.fullmatch(r"\w+(/\w+)+", label) else []
+    for names in (label.split(","), [sensor + axis for sensor in sensors for axis in "xyz"]):
+        if len(names) == count:
+            return [name.strip() for name in names]
+    name, unit = split_unit(label)
+    return [name and f"{name}[{at}]" + (f" ({unit})" if unit and name != label else "") for at in range(count)]
 
 
 def _rows(

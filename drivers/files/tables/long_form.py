@@ -18,7 +18,7 @@ from drivers.files.clock import is_time_name
 from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable, Warn, same_rate
 from drivers.files.convert.scratch import Scratch
 from drivers.files.gaps import LONGEST_GAP_S
-from drivers.files.quantities import is_other_quantity
+from drivers.files.quantities import is_other_quantity, is_side_reading
 from drivers.files.tables import wide
 from drivers.files.tables.dialect import Dialect, sniff
 from drivers.files.text import epoch_of, is_comment, is_missing, open_text, parse_number, time_of_day, without_padding
@@ -29,7 +29,7 @@ _KEY_HEADING = re.compile(
     r"(?i)_?((sensor|channel|device|node|axis|field|measurement|metric|variable|signal|series|parameter|topic|entity"
     r"|kanal|achse)([ _]?(id|no|type|name))?|tag[ _]?name)"
 )
-_NUMBERED_KEY_HEADING = re.compile(r"(?i)(sensor|channel|device|node)[ _]?(id|no|type)|axis|channel")
+_NUMBERED_KEY_HEADING = re.compile(r"(?i)(sensor|channel|device|node|imu)[ _]?(id|no|type)?|axis|id")
 _VALUE_HEADING = re.compile(r"(?i)_?(value|val|reading|wert|messwert)")
 _UNIT_HEADING = re.compile(r"(?i)units?|uom|einheit")
 _PROBE_CHARS = 1 << 13  # a row is looked at this often
@@ -76,27 +76,29 @@ def examine(path: Path, dialect: Dialect, keys: Sequence[int], rate_hint: float 
         raise Unreadable(next(iter(failures.values()), "it has no column of values"))
 
     def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
-        rate_hz = columns[picked[0]].rate_hz or 0
-        first_s = homes[picked[0]][0].contents.first_stamp_s
-        delays = [(homes[at][0].contents.first_stamp_s - first_s) * rate_hz for at in picked]
-        delays = [
-            0 if not abs(delay) < LONGEST_GAP_S * rate_hz else math.trunc(delay + math.copysign(0.1, delay))
-            for delay in delays
-        ]
-        streams = [_values(*homes[at], delay - min(delays), warn) for at, delay in zip(picked, delays, strict=True)]
+        delays = _delays([homes[at][0].contents.first_stamp_s for at in picked], columns[picked[0]].rate_hz or 0)
+        streams = [_values(*homes[at], delay, warn) for at, delay in zip(picked, delays, strict=True)]
         return ((0, values) for values in _side_by_side(streams))
 
     named = ", ".join(repr(dialect.headings[at]) if dialect.headings[at] else str(at + 1) for at in keys)
     notes = [f"channels named in column {named}", *parts[0].contents.notes[:1]]
     warnings = [warning for part in parts for warning in part.contents.warnings]
-    warnings += [f"{failure}; they are left out" for failure in failures.values()]
+    for key, failure in failures.items():
+        if is_side_reading(key, "") or is_other_quantity(key, ""):
+            notes.append(f"not read: {key}")
+        else:
+            warnings.append(f"{failure}; they are left out")
     return Contents("table in long form", columns, read, notes, warnings, parts[0].contents.frames_guess)
 
 
 def _is_numbered_key(dialect: Dialect, at: int) -> bool:
     cells = {row[at] for row in dialect.sample}
     few = len(cells) <= len(dialect.sample) / 3 and all(map(str.isdecimal, cells))
-    return few and len(dialect.kinds) > 1 and bool(_NUMBERED_KEY_HEADING.fullmatch(dialect.headings[at]))
+    return (
+        few
+        and sum(kind in ("number", "moment") for kind in dialect.kinds) > 2
+        and bool(_NUMBERED_KEY_HEADING.fullmatch(dialect.headings[at]))
+    )
 
 
 def _is_key(dialect: Dialect, at: int, probed: Sequence[list[str]]) -> bool:
@@ -180,6 +182,12 @@ def _channels(part: _Part, stated_unit: str, key_headings: set[str]) -> dict[int
         full_name = name if len(found) == 1 else f"{name} {column.name or at + 1}"
         found[at] = replace(column, name=full_name, unit=stated_unit or own_unit or shared_unit)
     return found
+
+
+def _delays(first_stamps_s: Sequence[float], rate_hz: float) -> list[int]:
+    """How many samples each channel starts after the first. Channels that are read in turn start together."""
+    delays_s = np.nan_to_num(np.subtract(first_stamps_s, min(first_stamps_s)))
+    return [int(delay_s * rate_hz + 0.1) if 0 < delay_s < LONGEST_GAP_S else 0 for delay_s in delays_s]
 
 
 def _values(part: _Part, column: int, delay: int, warn: Warn) -> Iterator[np.ndarray]:

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 
 from drivers.files.contents import Unreadable, Warn
 from drivers.files.tables.dialect import BLANKS, Dialect
-from drivers.files.text import is_comment, is_missing, is_number, open_text, parse_number, time_of_day, without_padding
+from drivers.files.text import (
+    is_comment,
+    is_missing,
+    is_number,
+    is_total,
+    open_text,
+    parse_number,
+    time_of_day,
+    without_padding,
+)
 
 _CHUNK_CHARS = 1 << 19
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -106,13 +115,15 @@ class Rows:
         surplus = not may_be_long and any(self._value(cell) is not None for cell in cells[len(kinds) :] if cell)
         # Without separators there is no telling which cell is missing.
         shifted = self._dialect.separator == BLANKS and len(cells) < len(kinds) and kinds[-1] != "text"
+        worded = kinds[0] == "number" and cells[0][:1].isalpha() and not is_missing(cells[0])
+        is_footer = worded and (len(cells) < len(kinds) or is_total(cells[0]))
         cells += [""] * (len(kinds) - len(cells))
         row = [self._value(cells[at], at in self._moments) for at in self._columns]
         if self._key is not None:
             is_row = self._value(cells[self._key], self._key in self._moments) is not None
         else:
             is_row = None not in row or any(cell and self._value(cell) is not None for cell in cells)
-        if not is_row:
+        if is_footer or not is_row:
             if not self._dialect.has_sections:
                 self._note(number, "a line that is no row of numbers is skipped")
             return None

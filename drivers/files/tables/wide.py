@@ -1,7 +1,7 @@
 """Text tables with one row for each moment, from loggers, phones and spreadsheets."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from drivers.files.clock import is_index_name, seconds_per
 from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, same_rate
 from drivers.files.gaps import with_gaps
 from drivers.files.quantities import may_be_accelerations, names_acceleration, names_axis
-from drivers.files.stated import rate_in, start_in, unit_in
+from drivers.files.stated import rate_in, scale_in, start_in, unit_in
 from drivers.files.tables.dialect import Dialect
 from drivers.files.tables.rows import Rows
 from drivers.files.tables.time_columns import Field, TableTime, find_time, is_step_name, stamped
@@ -49,13 +49,21 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
         for field in channels
     ]
     unit = unit_in(dialect.preamble) or _unit_in_rows(dialect)
+    warnings = []
+    if (
+        unit
+        and (scale := scale_in(dialect.preamble))
+        and not any(np.nanmax(field.head % 1, initial=0) for field in channels)
+    ):
+        warnings.append(f"its values seem to be counts, as it says {scale[:40]!r}; they need a scale and a unit")
+        unit = ""
     for at in may_be_accelerations(columns):
         columns[at] = replace(columns[at], unit=columns[at].unit or unit)
 
     def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
         return read_pieces(path, dialect, [channels[at].index for at in picked], time, rate_hz or rate_hint, warn)
 
-    contents = Contents("table", columns, read, frames_guess=rows_guess)
+    contents = Contents("table", columns, read, [], warnings, rows_guess)
     if time:
         contents.notes.append(f"{'time' if fitted_rate else 'sample count'} in {time.label}")
         contents.warnings += filter(None, [time.clock.doubt])
@@ -149,15 +157,28 @@ def _refuse_packed_rows(channels: Sequence[Field], row_rate_hz: float | None, ra
     """A row that holds a sensor's whole buffer, as x[0] to x[31], would read as many slow channels."""
     if row_rate_hz and same_rate(row_rate_hz, rate_hint, 0.1):
         return
-    numbered = Counter(found.groups() for field in channels if (found := _NUMBERED.fullmatch(field.name)))
+    numbered = defaultdict(list)
+    for field in channels:
+        if found := _NUMBERED.fullmatch(field.name):
+            numbered[found.groups()].append(field.head)
     steps = (field for field in channels if is_step_name(field.name) and np.nanmax(field.head, initial=0) > 0)
     rates = [rate_hint, *(1 / (np.nanmax(step.head) * (seconds_per(step.name, step.unit) or 1e-6)) for step in steps)]
-    for (stem, bracket), count in numbered.items():
+    for (stem, bracket), heads in numbered.items():
+        count = len(heads)
         is_signal = names_axis(stem) or (bracket and (names_acceleration(stem) or stem.lower() == "samples"))
         fits_rate = row_rate_hz and count > 3 and any(same_rate(count * row_rate_hz, rate, 0.05) for rate in rates)
-        if fits_rate or (is_signal and count > 4 and (bracket or (count > 7 and len(numbered) > 1))):
+        is_named_so = is_signal and count > 4 and (bracket or (count > 7 and len(numbered) > 1))
+        if fits_rate or is_named_so or (row_rate_hz and count > 3 and _run_on(np.array(heads))):
             advice = f"; if they are channels, give --rate {row_rate_hz:g}" if row_rate_hz else ""
             raise Unreadable(
                 f"each row seems to hold {count} successive samples in {stem or 'its columns'}, as from a sensor's "
                 f"FIFO; save one row for each sample{advice}"
             )
+
+
+def _run_on(columns: np.ndarray) -> bool:
+    """Whether each column follows the one before it just as the next row's first follows the last: one signal."""
+    with np.errstate(all="ignore"):
+        correlations = np.corrcoef(np.vstack([columns[:, :-1], columns[:1, 1:]]))
+    neighbours, typical = np.diag(correlations, 1), np.mean(np.diag(correlations, 1))
+    return bool(abs(typical) > 0.3 and np.ptp(neighbours) < 0.15 and np.ptp(correlations[0, 1:-1]) > 0.2)

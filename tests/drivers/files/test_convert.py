@@ -133,6 +133,13 @@ SAVED = {
             f"Acceleration X: {x}, Y: {y}, Z: {z} g\nRotation X: {z}, Y: {x}, Z: 0 rad/s\nTemp: 25.1 degC\n"
         )
     ),
+    "tuples": "fs=500\n" + lines(lambda t, *axes: str(axes)),
+    "two sensors in a line": "fs=500\n" + lines(lambda t, x, y, z: f"Accel (g): ({x},{y},{z}) Gyro: [{z}, 1, 2]"),
+    "a/g": "fs=500\n" + lines(lambda t, x, y, z: f"a/g:\t{x}\t{y}\t{z}\t{z}\t1\t2"),
+    "a stamp and a blank": lines(lambda t, x, y, z: f"{stamp(t)} {x},{y},{z}"),
+    "JSON lines of two sensors": lines(
+        lambda t, x, y, z: json.dumps({"t": t, "ax": x, "ay": y, "az": z}) + "\n" + json.dumps({"t": t, "gx": x})
+    ),
     "a system log": lines(lambda t, x, y, z: f"[{12 + t:10.6f}] accel: {x} {y} {z}"),
     "labels and decimal commas": lines(lambda t, x, y, z: f"t={t}; x={x}; y={y}; z={z}".replace(".", ",")),
 }
@@ -188,6 +195,7 @@ def test_a_truncated_file_gives_the_samples_that_are_whole(save, whole):
         (gzip.compress(b"1,2\n" * 300_000), "unpacks to more than 1 MiB"),
         (zipped({"a.csv": b"1,2\n" * 300_000}), "unpacks to more than 1 MiB"),
         (SAVED["JSON axes"][:-99], "JSON is broken or truncated"),
+        (json.dumps({"channels": 3, "samples": SIGNAL.ravel().tolist()}), "one list of samples for 3 channels"),
         ('{"rms": 0.2}', "holds no list"),
         (json_lines(lambda t, x, y, z: {"samples": [x, y, z] * 3}), "9 successive samples"),
     ],
@@ -217,6 +225,11 @@ def test_a_folders_copies_are_not_read_twice(save, tmp_path):
     }.items():
         save(content, name)
     assert [each.path.name for each in Folder(tmp_path, open_recording).recordings()] == ["1.csv", "2.csv.gz"]
+
+
+def test_counts_with_a_stated_scale_are_not_taken_for_the_unit(save):
+    recording = open_recording(save(json.dumps({"rate": 500, "unit": "g", "scale": 0.001, "x": [3, -8, 5] * 20})))
+    assert recording.unit is None and "scale: 0.001" in recording.warnings[0]
 
 
 def test_a_missing_value_in_json_is_a_gap(save):

@@ -15,6 +15,7 @@ FORMS = {
     "any heading": ("what,t,acc (m/s2)", "{axis},{s},{value}", "xyz"),
     "no heading": ("Unit: m/s2", "{s};{axis};{value}", "xyz"),
     "numbered": ("time,channel,value (m/s2)", "{s},{number},{value}", "123"),
+    "id": ("time,id,value (m/s2)", "{s},{number},{value}", "123"),
     "unit column": ("ts,tag,value,unit,quality", "{s},{axis},{value},m/s2,192", "xyz"),
     "influx": (
         f"# unit: m/s2\n{INFLUX},result,table,_start,_time,_value,_field,_measurement",

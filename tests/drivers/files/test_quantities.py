@@ -20,6 +20,7 @@ def table(tmp_path, headings, above=""):
         ("gx,gy,ax,ay,mx", [2, 3]),
         ("AcX,AcY,Tmp,GyX", [0, 1]),
         ("xacc,yacc,xgyro,xmag", [0, 1]),
+        ("imu_a_x,imu_a_y,imu_g_x", [0, 1]),
         ("aX,aY,gX,gY", [0, 1]),
         ("gFx,gFy,wx,wy", [0, 1]),
         ("x,y,z,voltage,soc,loop_us", [0, 1, 2]),

@@ -101,8 +101,23 @@ def test_a_rate_above_the_table(save, line):
     assert_samples(samples, SIGNAL)
 
 
-def test_a_rate_below_the_table(save):
-    assert open_recording(save(f"x,y\n{BARE}Rate 1344, overflows 0\n")).rate_hz == 1344
+@pytest.mark.parametrize("footer", ["Rate 1344, overflows 0", "# sample rate: 1344 Hz", "Total,99\n# fs=1344"])
+def test_a_rate_below_the_table(save, footer):
+    recording, samples = read_whole(save(f"x,y\n{BARE}{footer}\n"))
+    assert recording.rate_hz == 1344
+    assert_samples(samples, SIGNAL)
+
+
+def test_numbered_columns_are_refused_only_where_they_are_one_signal(save):
+    def table(rows):
+        return save(
+            "t,s1,s2,s3,s4\n" + "".join(f"{at / 100},{a},{b},{c},{d}\n" for at, (a, b, c, d) in enumerate(rows))
+        )
+
+    tone = np.sin(0.7 * np.arange(2000)) + 0.3 * noise(2000, 1)[:, 0]
+    assert len(open_recording(table(tone[:500, None] + 0.3 * noise(500, 4, seed=1))).channels) == 4
+    with pytest.raises(SourceError, match="4 successive samples"):
+        open_recording(table(tone.reshape(-1, 4)))
 
 
 @pytest.mark.parametrize("heading", ["", "Beschleunigung\n"])
