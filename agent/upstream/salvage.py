@@ -24,7 +24,8 @@ def readable_rows(file: BinaryIO, log: bytes) -> Iterator[tuple[int, list[Column
     pages = _Pages(file, log)
     for number in range(3, pages.count + 1):
         page = pages.read(number)
-        if page[0] != _LEAF or pages.is_free(number):  # a free page still shows the rows that were deleted
+        may_be_leaf = (page[0] ^ _LEAF).bit_count() <= 1  # the damage may be in this very byte
+        if not may_be_leaf or pages.is_free(number):  # a free page still shows the rows that were deleted
             continue
         count = min(int.from_bytes(page[3:5]), PAGE_BYTES // 4)
         for start in struct.unpack_from(f">{count}H", page, 8):

@@ -93,6 +93,8 @@ class Store:
         version = self._pragma("user_version")
         if version == 0:
             self._db.executescript(f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL")
+        elif (version ^ VERSION).bit_count() == 1:  # likelier a flipped bit than a later release
+            raise Corrupt(f"its version reads {version}")
         elif version != VERSION:
             raise OtherVersion(f"its format is version {version}, and this vibgate reads version {VERSION}")
         self._db.executescript(
@@ -100,6 +102,8 @@ class Store:
         )
         if version == 0:
             self._db.executescript(TABLES)
+        if not all(sql in TABLES.encode() for (sql,) in self._db.execute("SELECT sql FROM sqlite_master").fetchall()):
+            raise Corrupt("its tables are not those of an outbox")
         if self._db.execute("PRAGMA quick_check(1)").fetchone()[0] != b"ok":  # or a query could pass over rows unseen
             raise Corrupt("it fails SQLite's own check")
         totals = msgspec.json.decode(self._db.execute("SELECT json FROM totals").fetchone()[0], type=Totals)

@@ -19,7 +19,7 @@ WINDOW = 20  # messages sent and not yet acknowledged, unless the broker wants f
 _OF_THE_TOPIC = (135, 144, 151)  # not authorized, topic name invalid, quota exceeded
 
 
-class Refusal(NamedTuple):
+class PublishRefusal(NamedTuple):
     cause: str
     of_topic: bool  # other messages on the topic would fare no better
 
@@ -36,7 +36,7 @@ class Subscribed(NamedTuple):
 
 class Answered(NamedTuple):
     mid: int
-    refusal: Refusal | None
+    refusal: PublishRefusal | None
 
 
 class Heard(NamedTuple):
@@ -80,7 +80,7 @@ class Connection:
         def on_publish(client: Any, _: None, mid: int, reason: ReasonCode, properties: Any) -> None:
             if hasattr(socket, "TCP_QUICKACK"):  # or a broker that uses Nagle's algorithm stalls each window for 40 ms
                 client.set_tcp_option(socket.TCP_QUICKACK)
-            refusal = Refusal(str(reason).lower(), reason.value in _OF_THE_TOPIC) if reason.is_failure else None
+            refusal = PublishRefusal(str(reason).lower(), reason.value in _OF_THE_TOPIC) if reason.is_failure else None
             report(Answered(mid, refusal))
 
         def on_message(client: Any, _: None, message: MQTTMessage) -> None:

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
-from agent.upstream.mqtt.connection import Connection, Refusal
+from agent.upstream.mqtt.connection import Connection, PublishRefusal
 from agent.upstream.mqtt.limits import BrokerLimits
 from agent.upstream.mqtt.outgoing import Outgoing, Probe, Retained
 from agent.upstream.mqtt.refusals import Refusals
@@ -75,7 +75,7 @@ class Flow:
                 return False
         return True
 
-    def hear_answer(self, mid: int, refusal: Refusal | None) -> None:
+    def hear_answer(self, mid: int, refusal: PublishRefusal | None) -> None:
         if (message := self._sent.pop(mid, None)) is None:
             return
         self._answer_by = time.monotonic() + ANSWER_S
@@ -97,7 +97,9 @@ class Flow:
         if probe := self._sent.get(_ECHO):
             self._probe_came_back |= payload == probe.payload
             if payload == probe.payload.rstrip():
-                self.hear_answer(_ECHO, None if self._probe_came_back else Refusal("it is dropped", of_topic=False))
+                self.hear_answer(
+                    _ECHO, None if self._probe_came_back else PublishRefusal("it is dropped", of_topic=False)
+                )
 
     def expect_no_echo(self) -> None:
         self._expects_echo = False

@@ -141,6 +141,9 @@ def backlog(folder):
 DAMAGES = {  # with the least and the most messages that each costs
     "a bit of a payload": (lambda path: flip(path, place_of(path, 50)), 1, 1),
     "the file's header": (lambda path: overwrite(path, 0, b"rubbish" * 20), 0, 0),
+    "a bit of the version": (lambda path: flip(path, 62), 0, 0),
+    "a bit of a column's type": (lambda path: flip(path, path.read_bytes().index(b"INTEGER")), 0, 0),
+    "a bit of a page's type": (lambda path: flip(path, place_of(path, 50) // 4096 * 4096, 3), 0, 0),
     "the index of the messages": (lambda path: overwrite(path, 2 * 4096, bytes(4096)), 0, 0),
     "the totals": (lambda path: overwrite(path, 3 * 4096, bytes(4096)), 0, 0),
     "a page of messages": (lambda path: overwrite(path, place_of(path, 50) // 4096 * 4096, bytes(4096)), 1, 4),
