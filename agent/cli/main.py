@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "watch the agent at work on a simulated machine, with nothing to set up",
     "scan": "find the bad data in recordings",
     "devices": "list the inputs found, each with a config snippet to paste",
+    "listen": "show what arrives on an MQTT topic, with a config snippet to paste",
     "check": "validate a config, touching no device or network",
     "run": "run the service: read the sources, publish over MQTT",
     "status": "ask the running agent how it is",

@@ -11,8 +11,8 @@ from msgspec import Meta
 
 from drivers.broker.settings import BrokerSettings, check_topic_filter
 from drivers.broker.subscription import Subscription
-from drivers.mqtt import json_payload
 from drivers.mqtt.drops import DropLog, Dropped
+from drivers.mqtt.payload import json_paths
 from drivers.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,9 +26,14 @@ _UNKNOWN = (0.0, -math.inf)
 
 
 class ReadingSettings(Settings, frozen=True):
-    topic: str
-    path: json_payload.JsonPath | None = None  # default: the payload is the value
-    max_age_s: Annotated[float, Meta(gt=0)] | None = 300.0  # None for a sender that reports only changes
+    topic: Annotated[str, Meta(description="The topic on the gateway's broker. A retained message counts.")]
+    path: Annotated[
+        json_paths.JsonPath | None, Meta(description="Where JSON holds the value. By default it is the whole payload.")
+    ] = None
+    max_age_s: Annotated[
+        Annotated[float, Meta(gt=0)] | None,
+        Meta(description="An older value, in seconds, is unknown. Use null for a sender that reports only changes."),
+    ] = 300.0
 
     def __post_init__(self) -> None:
         check_topic_filter(self.topic)
@@ -94,18 +99,20 @@ def _value_of(payload: bytes, path: str | None) -> float | str | None:
     if not text:
         return None
     try:
-        value = json_payload.parse(payload)
+        value = json_paths.parse(payload)
     except Dropped:
         if path:
             raise
         value = text
-    if path and (value := json_payload.find(value, path)) is None:
+    if path and (value := json_paths.find(value, path)) is None:
         raise Dropped(f"it has nothing at {path}")
+    if isinstance(value, json_paths.Selection) and value.filtered and value:
+        value = value[-1]
     if isinstance(value, dict | list):
         raise Dropped("it holds several values; set `path` to one of them")
     if value is None or str(value).lower().lstrip("+-") in ("nan", "inf", "infinity"):
         return None
-    if (number := json_payload.number(value)) is not None:
+    if (number := json_paths.number(value)) is not None:
         return number
     if not isinstance(value, str) or len(value) > MAX_TEXT_LENGTH or not value.isprintable():
         raise Dropped(f"it is neither a number nor a line of up to {MAX_TEXT_LENGTH} characters")

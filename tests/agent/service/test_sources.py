@@ -162,3 +162,22 @@ def test_a_source_is_well_again_once_its_broker_is_back_even_if_nothing_is_sent(
         broker.start()
         wait_until(lambda: statuses(agent, "a")[-1] == "learning")
         assert agent.service.health().sources[0].error is None
+
+
+def test_a_snapshot_sensor_that_has_died_is_a_gap_until_it_sends_again_also_after_a_restart(tmp_path, monkeypatch):
+    monkeypatch.setattr(silence, "LEAST_WAIT_S", 0)
+    monkeypatch.setattr(silence, "SAME_BURST_S", 0)
+    monkeypatch.setattr(silence.SnapshotSilence, "period_s", property(lambda self: 0.1 if self._pauses else None))
+    hand = Hand(snapshots=True)
+    with InProcess(tmp_path, by_hand(hand, "a")) as agent:
+        for _ in range(6):
+            hand.give(1)
+        opened = agent.wait_for("a/anomaly", state="open", kind="gap", start_sample=6 * RATE)
+        wait_until(lambda: statuses(agent, "a")[-2:] == ["good", "bad"])
+        assert agent.service.health().sources[0].error == "no samples arrive"
+        hand.max_silence_s = 600
+        hand.give(1)
+        agent.wait_for("a/anomaly", state="closed", event=opened["event"])
+        wait_until(lambda: statuses(agent, "a")[-1] == "good")
+    with InProcess(tmp_path, by_hand(Hand(snapshots=True), "a")) as agent:
+        agent.wait_for("a/state", status="bad", kind="gap")

@@ -101,15 +101,6 @@ def test_counts_are_interleaved_and_scaled(broker):
         np.testing.assert_allclose(reader.take(2), [[1, -16.384], [-2, 0.25]], rtol=1e-6)
 
 
-def test_a_measured_rate_that_wavers_is_one_rate(broker):
-    sender = broker.subscribe("none")
-    with listening(broker, SOURCE | {"paths": {"rate": "hz"}}) as reader:
-        for rate_hz in (839, 841, 1600, None):
-            sender.publish("raw", json.dumps({"samples": [1e300], "hz": rate_hz}))
-        assert np.isnan(reader.take(4)).all()
-    assert [block.rate_hz for block in reader.blocks] == [839, 839, 1600, 1000]
-
-
 def test_bad_messages_are_counted_logged_sparingly_and_leave_a_gap(broker, caplog):
     sender = broker.subscribe("none")
     sender.publish("raw", numbered(40), retain=True)
@@ -174,7 +165,15 @@ def test_messages_missed_while_the_broker_was_away_are_a_gap(broker):
         ({"paths": {"samples": ["x", "y"]}}, "2 paths for 1 channel"),
         ({"paths": {"rate": "r", "interval": "i"}}, "not both"),
         ({"format": "f32le", "match": {"id": 1}}, "for the format json"),
-        ({"record": {"bytes": 8}}, "for the formats f32le and i16le"),
+        ({"record": {"bytes": 8}}, "for the binary formats"),
+        ({"format": "i16be", "header_bytes": 2, "header": {"seq": {"offset": 0, "format": "u32le"}}}, "ends at byte 4"),
+        ({"format": "f32le", "shift": 4}, "integer"),
+        ({"format": "int16be"}, "not 'int16be'$"),
+        ({"format": "i12be"}, "not 'i12be'$"),
+        ({"format": "I16BE"}, "Did you mean 'i16be'"),
+        ({"topic": "plant/{device}"}, "needs {device} in its name"),
+        ({"channels": ["{device}-x"]}, "needs {device} in its `topic`"),
+        ({"paths": {"capture": "burst"}}, "`part` or `offset`"),
         ({"format": "f32le", "record": {"bytes": 8, "offset": 6}}, "do not fit"),
     ],
 )

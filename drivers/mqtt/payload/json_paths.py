@@ -17,8 +17,17 @@ MAX_VALUES = 2_000_000
 
 JsonPath = Annotated[str, msgspec.Meta(min_length=1)]
 
+KIND_KEYS = ("name", "type", "sensor")  # by which entries of one array say what they measure
+
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+class Selection(list[Any]):
+    """What a `*` or a `key=value` in a path has picked."""
+
+    filtered = False
+    mixture: str | None = None  # where `*` took entries of several kinds: a step that would pick the first
 
 
 def parse(payload: bytes) -> Any:
@@ -39,7 +48,10 @@ def parse(payload: bytes) -> Any:
 
 
 def find(document: Any, path: str) -> Any:
-    """The value at a dotted path, or None. A number indexes an array, and `*` takes every element."""
+    """The value at a dotted path, or None.
+
+    A number indexes an array, `*` takes every element, and `key=value` those that have this value.
+    """
     return _descend(document, path.split("."))
 
 
@@ -52,6 +64,11 @@ def number(value: Any) -> float | None:
     return result if math.isfinite(result) else None
 
 
+def as_text(value: Any) -> str:
+    """As a config would write it."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def shown(value: Any) -> str:
     """Short and on one line, whatever was sent."""
     return reprlib.repr(value)
@@ -60,7 +77,16 @@ def shown(value: Any) -> str:
 def _descend(value: Any, steps: list[str]) -> Any:
     for done, step in enumerate(steps, 1):
         if step == "*" and isinstance(value, dict | list):
-            return [_descend(element, steps[done:]) for element in _elements(value)]
+            elements = _elements(value)
+            selection = Selection(_descend(element, steps[done:]) for element in elements)
+            selection.mixture = _mixture(elements)
+            return selection
+        if "=" in step and isinstance(value, list):
+            key, wanted = step.split("=", 1)
+            entries = (entry for entry in value if isinstance(entry, dict) and as_text(entry.get(key)) == wanted)
+            selection = Selection(_descend(entry, steps[done:]) for entry in entries)
+            selection.filtered = True
+            return selection
         if isinstance(value, dict):
             value = value.get(step)
         elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
@@ -68,6 +94,18 @@ def _descend(value: Any, steps: list[str]) -> Any:
         else:
             return None
     return value
+
+
+def _mixture(elements: list[Any]) -> str | None:
+    """Entries that differ in their kind, as a gyro's do from an accelerometer's."""
+    if not elements or not isinstance(elements[0], dict):
+        return None
+    for key in KIND_KEYS:
+        if isinstance(first := elements[0].get(key), str):
+            kinds = [entry.get(key) for entry in elements if isinstance(entry, dict)]
+            if kinds.count(first) < len(kinds):
+                return f"{key}={first[:40]}"
+    return None
 
 
 def _elements(container: dict[str, Any] | list[Any]) -> list[Any]:

@@ -1,0 +1,1 @@
+"""Finds the settings under which a few messages give a plausible signal."""

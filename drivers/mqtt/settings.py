@@ -1,0 +1,65 @@
+"""The keys of an `mqtt` source."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from drivers.broker.settings import BrokerSettings
+from drivers.mqtt.join import JoinSettings
+from drivers.mqtt.payload.settings import INTERVALS_PER_S, PayloadSettings
+from drivers.mqtt.topic import TopicPattern
+from drivers.source import DEVICE, Rate
+
+
+class TopicSettings(PayloadSettings, kw_only=True, frozen=True):
+    topic: Annotated[
+        str, Meta(description="The topic to read. With `{device}` in it, each sender gets channels of its own.")
+    ]
+    mqtt: Annotated[BrokerSettings | None, Meta(description="Another broker than the gateway's.")] = None
+    rate: Annotated[Rate | None, Meta(description="The sample rate in Hz, unless the messages say it.")] = None
+    snapshots: Annotated[
+        bool, Meta(description="Each message is a capture of its own, and the usual pause after it is no gap.")
+    ] = False
+    join: Annotated[JoinSettings, Meta(description="For a capture that comes in several messages.")] = JoinSettings()
+    max_silence_s: Annotated[
+        Annotated[float, Meta(gt=0, le=1e9)] | None,
+        Meta(
+            description="The seconds of silence after which there is a gap. By default four usual periods of "
+            "snapshots, 25 for a stream with a count or time stamps, and 1.5 for any other."
+        ),
+    ] = None
+    max_devices: Annotated[int, Meta(ge=1, le=256, description="The most devices that a fleet takes on.")] = 32
+    ignore_devices: Annotated[
+        tuple[str, ...], Meta(description="Devices of a fleet to leave out and forget, such as those taken down.")
+    ] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        TopicPattern(self.topic)
+        if self.rate is None and not any(self.maps(fact) for fact in ("rate", *INTERVALS_PER_S)):
+            raise ValueError("give the `rate` in Hz or, where messages hold it, its place under `paths` or `header`")
+        if self.is_fleet and not all(DEVICE in name for name in self.channel_names):
+            raise ValueError(f'each of a fleet\'s `channels` needs {DEVICE} in its name, as in "{DEVICE}-x"')
+        if not self.is_fleet and (self.ignore_devices or any(DEVICE in name for name in self.channel_names)):
+            raise ValueError(f"a fleet needs {DEVICE} in its `topic`, or `paths.device`")
+        if self.maps("part") and self.maps("offset"):
+            raise ValueError("a piece of a capture takes its `part` or its `offset`, not both")
+        if not self.joins and (self.join != JoinSettings() or any(map(self.maps, ("capture", "parts", "total")))):
+            raise ValueError("to join a capture, map each piece's `part` or `offset`")
+        if self.joins and self.planar and not (self.join.parts or self.maps("parts") or self.maps("total")):
+            raise ValueError("a `planar` capture in pieces needs its `total`, its `parts` or `join.parts`")
+
+    def maps(self, fact: str) -> bool:
+        return super().maps(fact) or f"{{{fact}}}" in self.topic
+
+    @property
+    def is_fleet(self) -> bool:
+        return self.maps("device")
+
+    @property
+    def most_channels(self) -> int:
+        return len(self.channels) * (self.max_devices if self.is_fleet else 1)
+
+    @property
+    def joins(self) -> bool:
+        return self.maps("part") or self.maps("offset")
