@@ -161,7 +161,7 @@ class CaptureJoiner:
             raise _oversized()
 
         def values(filler: int) -> NDArray[Any]:
-            body = np.full(length, filler, pieces[0].body.dtype)
+            body: NDArray[Any] = np.full(length, filler, pieces[0].body.dtype)
             for start, piece in zip(starts.values(), pieces, strict=True):
                 body[start : start + len(piece.body)] = piece.body
             return self._decoder.values(body)

@@ -20,7 +20,7 @@ from drivers.source import DEVICE, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Samples
 
 MOST_MAPPINGS = 4
 _TRIAL_RATE_HZ = 1000
-_FEWEST_LEVELS = 5  # a status word that repeats is no signal
+_FEWEST_LEVELS = 8  # a status word that repeats is no signal
 _LONG_AFTER_S = 86_400
 _WORSE_BITS = 0.5  # per byte: a layout that costs so much more than the best is not worth showing
 

@@ -35,7 +35,7 @@ class PayloadDecoder:
     def read(self, payload: bytes, from_topic: Mapping[str, str]) -> Payload:
         settings, stated = self._settings, dict[str, Any](from_topic)
         if settings.format == "json" or (settings.encoding and _is_json(payload)):
-            document = json_paths.parse(payload)
+            document = json_paths.parse(payload, compact=True)
             self._check_match(document)
             stated = {fact: _first(find(document, path)) for fact, path in self._paths.items()} | stated
             body = self._json_body(document, stated)
@@ -158,6 +158,8 @@ def _first(found: Any) -> Any:
 
 def _samples_at(document: Any, path: str) -> Any:
     found = find(document, path)
+    if isinstance(found, np.ndarray):
+        return found
     if isinstance(found, Selection) and found.filtered:
         if not found:  # a message about other things, which still counts
             return found
@@ -174,6 +176,8 @@ def _samples_at(document: Any, path: str) -> Any:
 
 
 def _array(found: Any, path: str) -> Numbers:
+    if isinstance(found, np.ndarray):
+        return found
     items = found if isinstance(found, list) else [found]
     nested = bool(items) and isinstance(items[0], list)
     try:

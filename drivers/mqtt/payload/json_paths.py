@@ -4,22 +4,27 @@ import json
 import math
 import re
 import reprlib
+from array import array
 from itertools import accumulate
 from typing import Annotated, Any
 
 import msgspec
+import numpy as np
 
 from drivers.mqtt.drops import Dropped
 
 MAX_DEPTH = 32
 MAX_CONTAINERS = 250_000
 MAX_VALUES = 2_000_000
+LONG_BYTES = 1 << 18
 
 JsonPath = Annotated[str, msgspec.Meta(min_length=1)]
 
 KIND_KEYS = ("name", "type", "sensor")  # by which entries of one array say what they measure
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_PLAIN_NUMBERS = re.compile(rb"\[[-+.,\deEnul\s]*+\]")
+_SOME_NUMBERS = re.compile(rb"(.{1,65536})[,\]]", re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -30,7 +35,8 @@ class Selection(list[Any]):
     mixture: str | None = None  # where `*` took entries of several kinds: a step that would pick the first
 
 
-def parse(payload: bytes) -> Any:
+def parse(payload: bytes, *, compact: bool = False) -> Any:
+    """With `compact`, a long list of numbers under a key comes as a NumPy array."""
     # Counted before parsing, as a parsed value takes many times the memory of its text.
     containers = payload.count(b"[") + payload.count(b"{")
     if containers > MAX_CONTAINERS or payload.count(b",") >= MAX_VALUES:
@@ -38,7 +44,7 @@ def parse(payload: bytes) -> Any:
     if containers > MAX_DEPTH and _depth(payload) > MAX_DEPTH:
         raise Dropped(f"it is nested more than {MAX_DEPTH} deep")
     try:
-        return msgspec.json.decode(payload)
+        return _decode_compact(memoryview(payload)) if compact else msgspec.json.decode(payload)
     except (ValueError, msgspec.MsgspecError):
         pass
     try:  # slower, but takes the NaN, byte order mark and closing NUL that firmware writes
@@ -74,11 +80,26 @@ def shown(value: Any) -> str:
     return reprlib.repr(value)
 
 
+def _decode_compact(text: memoryview) -> Any:
+    """As Python objects, numbers would take five times the memory. So a long list is decoded piece by piece."""
+    if len(text) > LONG_BYTES and text[:1] == b"{":
+        members = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        return {key: _decode_compact(memoryview(raw)) for key, raw in members.items()}
+    if len(text) > LONG_BYTES and _PLAIN_NUMBERS.fullmatch(text):
+        values = array("d")
+        for piece in _SOME_NUMBERS.finditer(text, 1):
+            numbers = msgspec.json.decode(b"[%b]" % piece[1], type=list[float | None])
+            values.frombytes(np.array(numbers, np.float64).tobytes())
+        return np.frombuffer(values)
+    return msgspec.json.decode(text)
+
+
 def _descend(value: Any, steps: list[str]) -> Any:
     for done, step in enumerate(steps, 1):
+        value = _listed(value)
         if step == "*" and isinstance(value, dict | list):
             elements = _elements(value)
-            selection = Selection(_descend(element, steps[done:]) for element in elements)
+            selection = Selection(_listed(_descend(element, steps[done:])) for element in elements)
             selection.mixture = _mixture(elements)
             return selection
         if "=" in step and isinstance(value, list):
@@ -94,6 +115,10 @@ def _descend(value: Any, steps: list[str]) -> Any:
         else:
             return None
     return value
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _mixture(elements: list[Any]) -> str | None:

@@ -108,7 +108,7 @@ def test_a_tone_reads_true_and_a_wandering_rate_never_makes_the_channel_learn_an
         stream_tone(sender, true_hz=965, stated_hz=lambda seq, hz=first_hz: 2000 - hz if seq % 2 else hz, seconds=60)
         agent.wait_for_samples("a", 60_000)
         agent.__exit__()
-        assert agent.messages["a/summary"][-2]["clean"]["lines"][0]["hz"] == pytest.approx(100, rel=0.002)
+        assert agent.messages["a/summary"][-2]["clean"]["peaks"][0]["hz"] == pytest.approx(100, rel=0.002)
         assert (statuses(agent, "a"), len(spans(agent, "a"))) == (["learning", "good"], 7)
     assert restored == ["a"]
 

@@ -89,6 +89,15 @@ def test_match_compares_values_as_they_are_written():
         decode(payload, match=match | {"unit": "7"})
 
 
+@pytest.mark.parametrize("paths", [["d.x", "d.y"], "d.*", ["d.x.*", "d.y.*"]])
+def test_a_long_list_is_read_like_a_short_one(paths):
+    sent = np.arange(100_000).reshape(2, -1) / 8
+    document = {"seq": 3, "d": {"x": [None, *sent[0, 1:]], "y": sent[1].tolist()}}
+    sent[0, 0] = np.nan
+    values, facts = decode(document, 2, paths={"samples": paths})
+    assert np.array_equal(values, sent.T, equal_nan=True) and facts.seq == 3
+
+
 def test_brackets_in_text_are_no_nesting():
     assert decode({"note": '"' + "[" * 100, "samples": [1]})[0] == 1
 

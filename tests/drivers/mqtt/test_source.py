@@ -83,7 +83,10 @@ def test_every_example_in_the_docs_is_a_valid_config(tmp_path):
 @pytest.mark.parametrize("channel", DEVICES)
 def test_a_device_works_with_its_example_from_the_docs(broker, channel):
     *payloads, columns, rate_hz, time = DEVICES[channel]
-    [[settings]] = [yaml.safe_load(text) for text in EXAMPLES if re.search(rf"channels: .*\b{channel}\b", text)]
+    example = channel.replace("ncd101", "ncd110")  # the docs give the older type in words
+    [[settings]] = [yaml.safe_load(text) for text in EXAMPLES if re.search(rf"channels: .*\b{example}\b", text)]
+    if example != channel:
+        settings |= {"match": {}, "paths": {"samples": ["data.*.x", "data.*.z"], "rate": "odr"}, "channels": ["x", "z"]}
     sender = broker.subscribe("none")
     with listening(broker, settings) as reader:
         for payload in filter(None, payloads):
@@ -92,6 +95,16 @@ def test_a_device_works_with_its_example_from_the_docs(broker, channel):
     [block] = reader.blocks
     assert (block.rate_hz, block.unit, block.time) == (rate_hz, "g", time)
     assert block.snapshot == reader.source.snapshots == settings.get("snapshots", False)
+
+
+def test_chunks_are_joined_with_the_example_from_the_docs(broker):
+    [[settings]] = [yaml.safe_load(text) for text in EXAMPLES if "countdown" in text]
+    sender, data = broker.subscribe("none"), struct.pack("<6h", 0, 8192, 16_384, 0, -8192, 16_384)
+    with listening(broker, settings) as reader:
+        for part, chunk in ((1, data[:8]), (0, data[8:])):
+            sender.publish(f"prod/device/{MAC}/measure/7/chunk/{part}", chunk)
+        np.testing.assert_allclose(reader.take(2), [[0, 0.5, 1], [0, -0.5, 1]], rtol=1e-3)
+    assert len(reader.blocks) == 1
 
 
 def test_counts_are_interleaved_and_scaled(broker):
