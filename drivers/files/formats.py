@@ -37,6 +37,7 @@ _FORMATS = (
     _Format("tables.lvm", rb"LabVIEW Measurement", (".lvm",)),
     _Format("convert.archive", rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|PK\x03\x04|PK\x05\x06"),
     _Format("convert.json_table", rb'\s*(\{\s*"|\[\s*[\[{]|\[\s*(-?[\d.eE+-]+|"[^"]*"|null|NaN)\s*,)'),
+    _Format("convert.json_table", rb"((//|/\*|#|```)[^\n]*\n\s*)+[\[{]\s*\n"),
     _Format("convert.serial_text", rb""),
 )
 RECORDING_SUFFIXES = frozenset({".csv", ".tsv", *(suffix for known in _FORMATS for suffix in known.suffixes)})

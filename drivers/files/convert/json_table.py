@@ -85,7 +85,7 @@ class _Document:
 
 
 def convert(path: Path, scratch: Scratch) -> Converted | None:
-    """None for a table that only begins with a line of JSON."""
+    """None for a table that only begins with JSON."""
     notes: list[str] = []
     warnings: list[str] = []
     with open_text(path) as file:
@@ -94,10 +94,9 @@ def convert(path: Path, scratch: Scratch) -> Converted | None:
         file.seek(0)
         if len(head) > 1 and sum(whole) >= max(2, len(head) / 2):
             items, singles = _lines(iter(lambda: file.readline(MOST_CHARS), ""), warnings), {}
-        elif len(head) > 1 and whole[0]:
+        elif not (document := _load(file.read(MOST_CHARS + 1))):
             return None
         else:
-            document = _load(file.read(MOST_CHARS + 1))
             items, singles = document.items(), document.singles
             taken = {id(series) for series in document.main_series().values()}
             if left := [_heading(keys) for keys, series in document.series.items() if id(series) not in taken]:
@@ -106,16 +105,22 @@ def convert(path: Path, scratch: Scratch) -> Converted | None:
     return Converted(table, "JSON", notes, warnings)
 
 
-def _load(text: str) -> _Document:
-    if len(text) > MOST_CHARS:
-        raise Unreadable(f"it is one JSON document of more than {MOST_CHARS >> 20} MiB; save it as JSON lines or CSV")
+def _load(text: str) -> _Document | None:
+    """None where a table follows the JSON."""
+    is_too_long, text = len(text) > MOST_CHARS, without_padding(text)
+    start = next(re.finditer(r"(?m)^\s*([{\[])", text)).start(1)  # below any comments
     try:
-        document = _Document().add(json.loads(without_padding(text)))
+        value, end = json.JSONDecoder().raw_decode(text, start)
     except json.JSONDecodeError as error:
+        if is_too_long:
+            raise Unreadable(f"it is JSON of more than {MOST_CHARS >> 20} MiB; save it as JSON lines or CSV") from error
         raise Unreadable(f"line {error.lineno}: the JSON is broken or truncated: {error.msg}") from error
-    if not document.series:
+    document, goes_on = _Document().add(value), re.compile(r"\d").search(text, end)
+    if document.series and goes_on:
+        raise Unreadable("it holds more than one JSON document; save each in a file or on a line of its own")
+    if not document.series and not goes_on:
         raise Unreadable(f"the JSON holds no list of {_SHORTEST_SERIES} samples or more")
-    return document
+    return None if goes_on else document
 
 
 def _parse_line(line: str) -> Any:

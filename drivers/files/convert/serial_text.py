@@ -2,20 +2,22 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from drivers.files.contents import Unreadable
 from drivers.files.convert.scratch import Converted, Scratch
 from drivers.files.quantities import names_axis
-from drivers.files.text import is_comment, last_text, open_text, without_padding
+from drivers.files.text import is_comment, last_text, open_text, trim, without_padding
 from drivers.files.units import is_unit, split_unit
 
 _HEAD_LINES = 1000
 _LONGEST_LINE = 2000
 _RAREST_SHARE = 0.25  # of the commonest form of line; a rarer one is a message between the samples
+_LEAST_WHOLE_SHARE = 0.8
 _MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?Z?"
 _STAMP = re.compile(rf"\s*(?:\[\s*(?P<bracketed>{_MOMENT}|\d+\.\d+)\s*]|(?P<bare>{_MOMENT}))\s*(?P<arrow>-?>|:(?!\d))?")
 _NUMBER = r"(?<![\w^/.])(?<!\w\[)([+-]?(?:\d+(?:{mark}\d*)?(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b))"
@@ -23,9 +25,11 @@ _LABEL = re.compile(r"""[^\W\d][\w)\]²^"]*\s*[:=]\s*[(\[]?$""")
 _TUPLE = re.compile(r"\s*\([^(),]+(, [^(),]+)+\)\s*")  # as Python prints
 _PUNCTUATION = " \t,;|:=>\"'{}"
 
+Form = tuple[str, ...]  # the text around a line's numbers
+
 
 class _Line(NamedTuple):
-    form: tuple[str, ...]  # the text around the numbers
+    form: Form
     numbers: list[str]
     stamp: str = ""
     is_monitored: bool = False  # the stamp stands before the line, and is not a cell of it
@@ -41,9 +45,8 @@ def convert(path: Path, scratch: Scratch) -> Converted | None:
             return None
         number = _number_pattern(body)
         lines = [_parse(text, number) for text in head]
-        counts = Counter(line.form for text in body if (line := _parse(text, number)).numbers)
-        usual = (line.form for line in lines if counts[line.form] >= _RAREST_SHARE * max(counts.values()))
-        forms, warnings = list(dict.fromkeys(usual)), list[str]()
+        usual = _usual_forms([line for text in body if (line := _parse(text, number)).numbers])
+        forms, warnings = list(dict.fromkeys(line.form for line in lines if line.form in usual)), list[str]()
         first = next(at for at, line in enumerate(lines) if line.form in forms)
         comments = [["# " + _STAMP.sub("", text, 1).replace('"', "")] for text in head[:first]]
         stamped = any(line.stamp for line in lines[first:])
@@ -59,14 +62,36 @@ def _is_serial_text(texts: Sequence[str]) -> bool:
     """Whether most lines have a monitor's time stamp, or a label before a number that varies."""
     number = _number_pattern(texts)
     lines = [line for text in texts if (line := _parse(text, number)).numbers]
-    labelled = [
-        tuple(value for before, value in zip(line.form, line.numbers, strict=False) if _LABEL.search(before))
-        for line in lines
-    ]
-    varying = sum(map(bool, labelled)) if len(set(labelled)) > 2 else 0
-    all_labelled = sum(len(values) == len(line.numbers) for values, line in zip(labelled, lines, strict=True))
+    labelled = [values for line in lines if (values := _labelled_numbers(line))]
+    varying = len(labelled) if len(set(labelled)) > len(labelled) / 4 else 0  # or they are names, such as FIC:101
+    all_labelled = sum(len(_labelled_numbers(line)) == len(line.numbers) for line in lines)
     tuples = sum(bool(_TUPLE.fullmatch(text)) for text in texts)
     return max(varying, all_labelled, tuples, sum(line.is_monitored for line in lines)) > len(texts) / 2
+
+
+def _labelled_numbers(line: _Line) -> tuple[str, ...]:
+    """Empty for a table's row in which a later cell only looks labelled, as `T09:05` does."""
+    found = tuple(value for before, value in zip(line.form, line.numbers, strict=False) if _LABEL.search(before))
+    return found if _LABEL.search(line.form[0]) or len(found) >= len(line.numbers) / 2 else ()
+
+
+def _usual_forms(lines: Sequence[_Line]) -> set[Form]:
+    """The commonest form of each kind of line that carries samples. Its other forms are damaged lines."""
+    kinds = defaultdict[str, Counter[Form]](Counter)
+    for line in lines:
+        kinds[_letters(line.form)][line.form] += 1
+    most = max(forms.total() for forms in kinds.values())
+    usual = set()
+    for forms in (forms for forms in kinds.values() if forms.total() >= _RAREST_SHARE * most):
+        form, count = forms.most_common(1)[0]
+        if count < _LEAST_WHOLE_SHARE * forms.total():
+            raise Unreadable("its lines differ in their count of numbers or in the signs between them")
+        usual.add(form)
+    return usual
+
+
+def _letters(form: Form) -> str:
+    return "".join(filter(str.isalpha, "".join(form)))
 
 
 def _number_pattern(texts: Sequence[str]) -> re.Pattern[str]:
@@ -76,6 +101,7 @@ def _number_pattern(texts: Sequence[str]) -> re.Pattern[str]:
 
 
 def _parse(text: str, number: re.Pattern[str]) -> _Line:
+    text = text if text.isascii() else trim(text)
     stamp = _STAMP.match(text)
     parts = number.split(text[stamp.end() :] if stamp else text)
     form = tuple(" ".join(part.split()) for part in parts[::2])
@@ -87,12 +113,12 @@ def _parse(text: str, number: re.Pattern[str]) -> _Line:
     return _Line(form, parts[1::2], stamp["bracketed"] or stamp["bare"], is_monitored)
 
 
-def _headings(forms: Sequence[tuple[str, ...]], above: Sequence[_Line]) -> list[str]:
+def _headings(forms: Sequence[Form], above: Sequence[_Line]) -> list[str]:
     """From the labels, or else from a line of names above the samples."""
     headings = [heading for form in forms for heading in _labels(form)]
     for line in reversed(above if not any(headings) else []):
         names = re.split(r"\s*[,;|]\s*" if re.search("[,;|]", line.form[0]) else r"\s+(?![(\[])", line.form[0])
-        if not line.numbers and len(names) == len(headings):
+        if not line.numbers and len(names) == len(headings) and ":" not in line.form[0]:
             return names
     return [heading or f"ch{number}" for number, heading in enumerate(headings, 1)]
 
@@ -144,26 +170,29 @@ def _spread(label: str, count: int) -> list[str]:
     return [name and f"{name}[{at}]" + (f" ({unit})" if unit and name != label else "") for at in range(count)]
 
 
-def _rows(
-    lines: Iterable[_Line], forms: Sequence[tuple[str, ...]], stamped: bool, warnings: list[str]
-) -> Iterator[list[str]]:
-    """A row gathers one line of each form."""
-    gathered: dict[tuple[str, ...], _Line] = {}
+def _rows(lines: Iterable[_Line], forms: Sequence[Form], stamped: bool, warnings: list[str]) -> Iterator[list[str]]:
+    """A row gathers one line of each form. A damaged line keeps its place, without its numbers."""
+    by_letters = {_letters(form): form for form in forms}
+    gathered: dict[Form, _Line] = {}
     odd = first_odd = 0
 
     def row() -> list[str]:
         stamp = [next(iter(gathered.values())).stamp] * stamped
-        cells = (gathered[form].numbers if form in gathered else ["nan"] * (len(form) - 1) for form in forms)
-        return stamp + [cell for some in cells for cell in some]
+        whole = {form: line.numbers for form, line in gathered.items() if line.form == form}
+        return stamp + [cell for form in forms for cell in whole.get(form, ["nan"] * (len(form) - 1))]
 
     for number, line in enumerate(lines, 1):
-        if line.form in gathered:
-            yield row()
-            gathered.clear()
-        if line.form in forms:
-            gathered[line.form] = line
-        elif gathered and line.numbers:
+        is_whole = line.form in forms
+        if not is_whole and not (gathered and line.numbers):
+            continue
+        if not is_whole:
             odd, first_odd = odd + 1, first_odd or number
-    yield row()
+        if form := line.form if is_whole else by_letters.get(_letters(line.form)):
+            if form in gathered:
+                yield row()
+                gathered.clear()
+            gathered[form] = line
+    if any(line.form == form for form, line in gathered.items()):
+        yield row()
     if odd:
-        warnings.append(f"line {first_odd}: a line unlike the samples is skipped ({odd} in all)")
+        warnings.append(f"line {first_odd}: a line that is unlike the samples is not used ({odd} in all)")

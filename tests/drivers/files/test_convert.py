@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import tempfile
 import zipfile
 from datetime import datetime, timedelta
@@ -83,6 +84,7 @@ SAVED = {
     "xlsx with date-times": workbook(a=[["When", *"xyz"], *([START + timedelta(seconds=t), *r] for t, *r in ROWS)]),
     "xlsx with text cells": workbook(a=[list("txyz"), *([str(v).replace(".", ",") for v in row] for row in ROWS)]),
     "JSON axes": json.dumps({"sampleRate": 500, "device": "fan 1", **AXES}, indent=2),
+    "JSON below a comment": "// fan 1\n" + json.dumps({"fs": 500, **AXES}, indent=2),
     "JSON nested": json.dumps({"meta": {"fs": 500}, "accel": AXES, "gyro": AXES, "temp": [20.5] * 20}),
     "JSON time list": json.dumps({"time": [row[0] for row in ROWS], "data": AXES}),
     "JSON matrix": json.dumps({"rate_hz": 500, "samples": SIGNAL.tolist()}),
@@ -196,6 +198,8 @@ def test_a_truncated_file_gives_the_samples_that_are_whole(save, whole):
         (zipped({"a.csv": b"1,2\n" * 300_000}), "unpacks to more than 1 MiB"),
         (SAVED["JSON axes"][:-99], "JSON is broken or truncated"),
         (json.dumps({"channels": 3, "samples": SIGNAL.ravel().tolist()}), "one list of samples for 3 channels"),
+        (json.dumps(AXES, indent=1) * 2, "more than one JSON document"),
+        (re.sub(r"-([\d.]+)", r"(\1)", SAVED["monitor"]), "its lines differ"),
         ('{"rms": 0.2}', "holds no list"),
         (json_lines(lambda t, x, y, z: {"samples": [x, y, z] * 3}), "9 successive samples"),
     ],
@@ -230,6 +234,14 @@ def test_a_folders_copies_are_not_read_twice(save, tmp_path):
 def test_counts_with_a_stated_scale_are_not_taken_for_the_unit(save):
     recording = open_recording(save(json.dumps({"rate": 500, "unit": "g", "scale": 0.001, "x": [3, -8, 5] * 20})))
     assert recording.unit is None and "scale: 0.001" in recording.warnings[0]
+
+
+def test_a_damaged_line_of_serial_text_is_a_gap(save):
+    rows, wanted = SAVED["monitor with tabs"].splitlines(), SIGNAL.copy()
+    rows[200], wanted[200] = rows[200].rpartition("\t")[0], np.nan
+    recording, samples = read_whole(save("\n".join(rows) + "\n"))
+    assert_samples(samples, wanted)
+    assert "line 201" in recording.warnings[0]
 
 
 def test_a_missing_value_in_json_is_a_gap(save):

@@ -18,6 +18,13 @@ def test_numbers_text_and_time(tmp_path):
     np.testing.assert_array_equal(table.times, 1711368000 + np.arange(30))
 
 
+def test_cells_with_colons_are_no_labels(tmp_path):
+    rows = [f"FIC:10{at % 3},2025-03-14T09:{at:02}:00,{at % 5}.5" for at in range(60)]
+    (tmp_path / "a.csv").write_text("\n".join(["tag,time,load", *rows]))
+    table = read_readings(tmp_path / "a.csv")
+    assert (list(table.texts), list(table.numbers), table.times[1] - table.times[0]) == (["tag"], ["load"], 60)
+
+
 def test_a_text_may_span_lines_and_has_one_spelling_of_its_accents(tmp_path):
     rows = [f"{at}.5,cre\u0300me,2.5" for at in range(30)]
     rows[9], rows[11] = '9.5,"two\nlines",2.5', '11.5,3" pipe,2.5'
