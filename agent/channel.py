@@ -8,7 +8,6 @@ import numpy as np
 
 from agent.condition.analysis import Analysis
 from agent.condition.monitor import ConditionMonitor
-from agent.config.condition import machine_of
 from agent.config.root import Config
 from agent.detection.detector import Detector, Finding
 from agent.detection.judged import Judged, Learned
@@ -51,7 +50,7 @@ class Channel:
         self.analysis: Analysis | None = None  # only while observers are shown its summary
         self._gateway = config.gateway
         self._detector = Detector(config.detection_for(name), rate_hz, traced=bool(observers))
-        self._machine = machine_of(name, config.machines)
+        self._machine = config.machine_for(name)
         self._condition = ConditionMonitor(config, name, rate_hz, unit)
         self._open_since: dict[str, str] = {}
         self.state = State(status="learning", since_sample=0)
@@ -106,12 +105,12 @@ class Channel:
         """Take over what a channel of the same rate and unit has learned, before the first sample."""
         for prefix, part in (("detection.", self._detector), ("condition.", self._condition)):
             part.restore({key.removeprefix(prefix): value for key, value in learned.items() if key.startswith(prefix)})
-        self.state.stage = self._condition.stage
+        self.state = self._condition.fill_in(self.state)
 
     def carry_over(self, state: State) -> None:
         """Go on from the last state of this sensor, which may have had another rate or scale. The stage never falls."""
         self._condition.carry_over(state)
-        self.state.stage = self._condition.stage
+        self.state = self._condition.fill_in(self.state)
 
     def _follow(self, findings: Iterable[Finding]) -> Iterator[Message | Analysis]:
         for finding in findings:
@@ -127,7 +126,7 @@ class Channel:
             observer.on_judged(self, judged)
 
     def _restage(self, position: int) -> Iterator[State]:
-        if self.state.stage != self._condition.stage:
+        if self.state.condition != self._condition.fill_in(self.state).condition:
             yield msgspec.structs.replace(self.state, since_sample=position)
 
     def _deliver(self, messages: Iterable[Message | Analysis]) -> list[Message]:
@@ -138,7 +137,7 @@ class Channel:
         message, self.analysis = (news.summary, news) if isinstance(news, Analysis) else (news, None)
         self._stamp(message)
         if isinstance(message, State):
-            message.stage, self.state = self._condition.stage, message
+            message = self.state = self._condition.fill_in(message)
         for observer in self.observers:
             observer.on_message(self, message)
         self.analysis = None

@@ -6,9 +6,10 @@ from unittest.mock import patch
 import numpy as np
 
 from agent.channel import Channel
-from agent.condition.degradation import Trend
 from agent.condition.monitor import ConditionMonitor
-from agent.condition.reference import LEAST_RISE, make_point
+from agent.condition.wear.alarm import WearAlarm
+from agent.condition.wear.indicators import make_point
+from agent.condition.wear.reference import LEAST_RISE
 from agent.config.root import Config
 from agent.detection.judged import Judged
 from benchmarks.harness import percent, print_table
@@ -29,7 +30,7 @@ def plain_alarm(values, reference):
 class Life:
     """One bearing's snapshots, summarised once so that many rules can be tried on them."""
 
-    points: list  # the arguments of each call to Trend.add
+    points: list  # the arguments of each call to WearAlarm.add
     kurtosis: np.ndarray
     length: int
     window: tuple
@@ -40,7 +41,7 @@ class Life:
         data = np.load(path)
         snapshots, rate = (data["milli_g"] / 1000).astype(np.float32), float(data["rate"])
         length = snapshots.shape[1]
-        with patch.object(Trend, "add", return_value=[]) as add:
+        with patch.object(WearAlarm, "add", return_value=[]) as add:
             if clean:
                 channel = Channel("bearing", rate, "g", Config())
                 messages = [message for samples in snapshots for message in channel.push_snapshot(samples)]
@@ -54,7 +55,7 @@ class Life:
         return cls(points, kurtosis, length, tuple(data["onset"]), float(data["period_s"]))
 
     def alarm(self, share):
-        trend = Trend(int(share * len(self.kurtosis)))
+        trend = WearAlarm(int(share * len(self.kurtosis)))
         return next((alarm.raised_sample // self.length for point in self.points for alarm in trend.add(*point)), None)
 
     def plain_alarm(self, share):
@@ -125,7 +126,7 @@ def wander(machines=20, days=90):
             cycles = np.sin(2 * np.pi * (day + rng.random())) + np.sin(2 * np.pi * (day / 7 + rng.random()))
             levels = (1 + amount / 2 * cycles)[:, None] * rng.normal(1, 0.02, (len(day), 10))
             points = (make_point(row[0], 3 * rng.normal(1, 0.02), row[2] / 2, row[3:] / 3) for row in levels)
-            trend = Trend(360)
+            trend = WearAlarm(360)
             plain += plain_alarm(levels[:, 0], 360) is not None
             ours += any(trend.add(point, i, i + 1) for i, point in enumerate(points))
         false.append((plain, ours))

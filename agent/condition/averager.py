@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.condition.envelope import envelope_band_hz, envelope_power
-from agent.condition.frames import Power, frame_lengths, frame_window, normalised
+from agent.condition.frames import frame_lengths, frame_window, normalised, scaled_back
 from agent.condition.spectrum import Spectrum
 from agent.condition.velocity import FEWEST_CYCLES, LOW_HZ
 from agent.detection.spans import runs
 from drivers.source import Samples
 
 BATCH = 4  # numpy transforms four rows at once in little more than the time of one
+NO_SAMPLES: Samples = np.empty(0, np.float32)
+LARGEST_OFFSET = 1e30  # that can be taken off any sample without overflow
 
 # Until glibc has seen one large block freed, it hands each batch's scratch memory back to the system, and faulting
 # that in again doubles the cost of a summary. This block is never touched, so it takes no memory.
@@ -40,20 +42,23 @@ def sharpest(averages: Sequence[Average]) -> Average:
 @dataclass(frozen=True)
 class _Sums:
     samples: float = 0.0
-    power: Power | float = 0.0
-    envelope: Power | float = 0.0
+    power: np.ndarray | float = 0.0  # in single precision, unless the samples are too large or small for it
+    envelope: np.ndarray | float = 0.0
 
 
 class Averager:
-    """Covers each run with the longest frames that fit it. Holds three of the longest, whatever the run's length."""
+    """Covers each run with the longest frames that fit it. Holds 2.5 of the longest, whatever the run's length."""
 
     def __init__(self, rate_hz: float, *, envelope: bool = True) -> None:
         self._rate_hz = rate_hz
         self._lengths = frame_lengths(rate_hz)
         self._envelope_hz = envelope_band_hz(rate_hz) if envelope else None
         self._longest = frame_window(self._lengths[0], rate_hz)
-        self._run = np.empty(BATCH * self._longest.hop + self._longest.length, np.float32)
+        self._capacity = (BATCH - 1) * self._longest.hop + self._longest.length
+        self._run = NO_SAMPLES
+        self._offset = np.float32(0)  # taken off the run, so that gravity costs no precision
         self._held = 0
+        self._next_start = 0  # the held samples before it serve only a last frame that ends with the run
         self._counted = 0.0  # of the held samples, by the batch before
         self._shortest = self._lengths[-1]  # that is still of use
         self._sums: dict[int, _Sums] = {}
@@ -81,7 +86,7 @@ class Averager:
         self._end_run()
         lengths = [length for length in sorted(self._sums, reverse=True) if length >= self._shortest]
         averages = [self._average(length, true_rate_hz or self._rate_hz) for length in lengths]
-        self._sums, self._shortest = {}, self._lengths[-1]
+        self._sums, self._shortest, self._run = {}, self._lengths[-1], NO_SAMPLES
         return averages
 
     def take_spectrum(self) -> Spectrum | None:
@@ -90,28 +95,38 @@ class Averager:
         return sharpest(averages).spectrum if averages else None
 
     def _extend(self, finite: Samples) -> None:
+        if not len(self._run):
+            self._run = np.empty(self._capacity, np.float32)
+        if len(finite) and not self._held:
+            self._offset = np.float32(finite[0] if abs(finite[0]) < LARGEST_OFFSET else 0)
         while len(finite):
-            if self._held == len(self._run):
+            if self._held == self._capacity:
                 self._make_room()
-            taken = finite[: len(self._run) - self._held]
-            self._run[self._held : self._held + len(taken)] = taken
+            taken = finite[: self._capacity - self._held]
+            np.subtract(taken, self._offset, out=self._run[self._held : self._held + len(taken)])
             self._held += len(taken)
             finite = finite[len(taken) :]
 
     def _end_run(self) -> None:
         if self._held >= self._shortest:
             length = next(length for length in self._lengths if length <= self._held)
-            spare = self._held - length
+            first = min(self._next_start, self._held - length)
+            spare = self._held - length - first
             steps = math.ceil(spare / frame_window(length, self._rate_hz).hop)
             steps += steps == BATCH - 2  # a full batch is quicker than three rows
-            self._measure(length, [spare * step // max(steps, 1) for step in range(steps + 1)], self._held)
-        self._held, self._counted = 0, 0.0
+            self._measure(length, [first + spare * step // max(steps, 1) for step in range(steps + 1)], self._held)
+        self._held, self._next_start, self._counted = 0, 0, 0.0
 
     def _make_room(self) -> None:
         length, hop = self._longest.length, self._longest.hop
-        self._measure(length, [hop * step for step in range(BATCH)], BATCH * hop + (length - hop) / 2)
-        self._run[:length] = self._run[-length:]
-        self._held, self._counted = length, (length - hop) / 2
+        if self._next_start:
+            dropped, self._next_start = self._next_start, 0
+        else:
+            end = BATCH * hop + (length - hop) / 2
+            self._measure(length, [hop * step for step in range(BATCH)], end)
+            dropped, self._next_start, self._counted = self._held - length, hop, end
+        self._held, self._counted = self._held - dropped, self._counted - dropped
+        self._run[: self._held] = self._run[dropped:]
 
     def _measure(self, length: int, starts: list[int], end: float) -> None:
         """Each frame stands for the samples before `end` that are nearest to its middle."""
@@ -124,8 +139,8 @@ class Averager:
         envelope = sums.envelope
         if self._envelope_hz:
             bins = slice(*(round(hz * length / self._rate_hz) for hz in self._envelope_hz))
-            envelope = envelope + envelope_power(spectra, weights, window, bins) * scale**2
-        power = sums.power + window.power(spectra, weights) * scale**2
+            envelope = envelope + scaled_back(envelope_power(spectra, weights, window, bins), scale)
+        power = sums.power + scaled_back(window.power(spectra, weights), scale)
         self._sums[length] = _Sums(sums.samples + end - self._counted, power, envelope)
         # Frames too short for the whole velocity band are used only for want of longer ones.
         self._shortest = max(self._shortest, min(length, math.ceil(FEWEST_CYCLES * self._rate_hz / LOW_HZ)))
@@ -133,7 +148,7 @@ class Averager:
     def _average(self, length: int, rate_hz: float) -> Average:
         sums = self._sums[length]
 
-        def spectrum(power: Power | float) -> Spectrum:
-            return Spectrum(np.divide(power, sums.samples), rate_hz / length, sums.samples / length)
+        def spectrum(power: np.ndarray | float) -> Spectrum:
+            return Spectrum(np.divide(power, sums.samples, dtype=np.float64), rate_hz / length, sums.samples / length)
 
         return Average(sums.samples, spectrum(sums.power), spectrum(sums.envelope) if self._envelope_hz else None)

@@ -1,15 +1,20 @@
-"""The rates at which a rolling bearing's defects strike, and which of them an envelope shows."""
+"""The rates at which a rolling bearing's defects strike, and which of them an envelope spectrum shows."""
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from agent.config.condition import BearingSettings
-from agent.messages.condition import Defect, Line
+import numpy as np
 
-SLIP = 0.02  # rolling elements slip, and a nameplate speed is not exact
-DOMINANT = 0.5  # of the strongest line's RMS; a weaker line needs a harmonic or a sideband to be believed
-AS_STRONG = 0.7
+from agent.condition.shaft import FEWEST_BINS, SPEED_ERROR, is_mains, is_same_line
+from agent.condition.spectrum import LEAST_PROMINENCE, Spectrum
+from agent.config.condition import BearingSettings
+from agent.messages.condition import Defect
+
+SLIP = 0.02  # of the rolling elements
+HARMONICS = np.arange(1, 5)
+# Healthy bearings show their defect rates too, at up to 11 dB on the rigs tried. Seeded defects began at 15 dB.
+FAMILY_DB, FUNDAMENTAL_DB, HARMONIC_DB = 13.0, 10.0, 8.0
+AS_STRONG_DB = 3.0
+MOST_TEETH = 60
 
 
 class DefectRates(NamedTuple):
@@ -19,6 +24,12 @@ class DefectRates(NamedTuple):
     ftf_hz: float
 
 
+class NamedDefect(NamedTuple):
+    defect: Defect
+    hz: float
+    shaft_hz: float  # that this rate implies, but for slip
+
+
 def defect_rates(bearing: BearingSettings, shaft_hz: float) -> DefectRates:
     """For an inner ring that turns in a fixed outer ring."""
     cage_hz = shaft_hz / 2 * (1 - bearing.ball_to_pitch)
@@ -26,52 +37,55 @@ def defect_rates(bearing: BearingSettings, shaft_hz: float) -> DefectRates:
     return DefectRates(bearing.balls * cage_hz, bearing.balls * (shaft_hz - cage_hz), spin_hz, cage_hz)
 
 
-def name_defect(
-    lines: Sequence[Line], bin_hz: float, bearing: BearingSettings, shaft_hz: float
-) -> tuple[Defect, float] | tuple[None, None]:
-    """The defect whose family of lines holds the most power, and its rate as found. `lines` are strongest first."""
+def name_defect(envelope: Spectrum, bearing: BearingSettings, shaft_hz: float, *, exact: bool) -> NamedDefect | None:
+    """The defect whose family of harmonics stands highest above the envelope spectrum's floor.
+
+    Unless `shaft_hz` is `exact`, it may be a few per cent off. Families on the mains or on the shaft's orders are
+    left out, as healthy machines have them. So is one that two defects could have made.
+    """
     rates = defect_rates(bearing, shaft_hz)
-    # A defect that travels through the load zone has sidebands at the rate at which it does.
-    suspects: list[tuple[Defect, float, float | None]] = [
-        ("outer_race", rates.bpfo_hz, None),
-        ("inner_race", rates.bpfi_hz, shaft_hz),
-        ("ball", 2 * rates.bsf_hz, rates.ftf_hz),  # a ball's flaw strikes both races in each turn
-        ("ball", rates.bsf_hz, rates.ftf_hz),
-        ("cage", rates.ftf_hz, None),
+    suspects: list[tuple[Defect, float]] = [
+        ("outer_race", rates.bpfo_hz),
+        ("inner_race", rates.bpfi_hz),
+        ("ball", 2 * rates.bsf_hz),  # a ball's flaw strikes both races in each turn
+        ("ball", rates.bsf_hz),
+        ("cage", rates.ftf_hz),
     ]
-    off_shaft = [line for line in lines if _off_shaft_hz(line.hz, shaft_hz) > bin_hz / 4]
-    found = []
-    for defect, rate_hz, sideband_hz in suspects:
-        for line in lines:
-            if not _matches(line.hz, rate_hz, shaft_hz, bin_hz) or _is_overtone(line, lines, bin_hz):
-                continue
-            relatives = [other for other in off_shaft if _related(other.hz, line.hz, sideband_hz, bin_hz)]
-            if relatives or line.rms >= DOMINANT * lines[0].rms:
-                found.append((sum(member.rms**2 for member in (line, *relatives)), defect, line.hz))
-    return max(found)[1:] if found else (None, None)
+    tolerance = SLIP if exact else SPEED_ERROR + SLIP / 2
+    for hz in _families(envelope, max(rate_hz for _, rate_hz in suspects) * (1 + tolerance)):
+        fitting = sorted((abs(hz / rate_hz - 1), defect, rate_hz) for defect, rate_hz in suspects)
+        (error, defect, rate_hz), (next_error, *_) = fitting[:2]
+        order_hz, implied_hz = max(round(hz / shaft_hz), 1) * shaft_hz, shaft_hz * hz / rate_hz
+        if exact:
+            on_shaft = bool(is_same_line(hz, order_hz, envelope.bin_hz))
+        else:
+            # A flaw that travels through the load zone has sidebands, which a vane's or a tooth's family lacks.
+            spacing_hz = implied_hz if defect == "inner_race" else rates.ftf_hz * hz / rate_hz
+            sidebands = envelope.height_db(np.array([hz - spacing_hz, hz + spacing_hz])).mean() >= HARMONIC_DB
+            on_shaft = abs(hz - order_hz) < abs(hz - rate_hz) and defect != "outer_race" and not sidebands
+        if error > tolerance or on_shaft or _is_overtone(envelope, hz):
+            continue
+        ambiguous = not exact and next_error <= min(tolerance, error + SLIP)
+        return None if ambiguous else NamedDefect(defect, round(hz, 2), implied_hz)
+    return None
 
 
-def _matches(line_hz: float, rate_hz: float, shaft_hz: float, bin_hz: float) -> bool:
-    """Near the defect's rate, and nearer to it than to a multiple of the shaft's, which healthy machines show."""
-    return abs(line_hz - rate_hz) <= min(max(SLIP * rate_hz, bin_hz / 4), _off_shaft_hz(line_hz, shaft_hz))
+def _families(envelope: Spectrum, top_hz: float) -> list[float]:
+    """The lines that have harmonics, highest family first. A family is the line and the best two of the next three."""
+    hz = envelope.tones_above(LEAST_PROMINENCE).hz  # one line may be chance, but not with its harmonics
+    hz = hz[(hz >= FEWEST_BINS * envelope.bin_hz) & (hz <= top_hz)]
+    hz = hz[~is_mains(hz, envelope.bin_hz)]
+    heights_db = envelope.height_db(hz[:, None] * HARMONICS)
+    first, (_, third, second) = heights_db[:, 0], np.sort(heights_db[:, 1:]).T
+    family_db = (first + second + third) / 3
+    enough = (family_db >= FAMILY_DB) & (first >= FUNDAMENTAL_DB) & (second >= HARMONIC_DB)
+    return list(hz[enough][np.argsort(-heights_db.sum(axis=1)[enough])].tolist())
 
 
-def _off_shaft_hz(hz: float, shaft_hz: float) -> float:
-    return abs(math.remainder(hz, shaft_hz))
-
-
-def _is_overtone(line: Line, lines: Sequence[Line], bin_hz: float) -> bool:
-    """One tooth of an even comb: slower impacts of any kind have a harmonic near every rate."""
-    strong_hz = [other.hz for other in lines if other.rms >= AS_STRONG * line.rms and other.hz < line.hz]
-    return any(
-        abs(math.remainder(line.hz, base_hz)) <= bin_hz / 4
-        and any(abs(line.hz - base_hz - before_hz) <= bin_hz / 4 for before_hz in strong_hz)
-        for base_hz in strong_hz
-    )
-
-
-def _related(other_hz: float, line_hz: float, sideband_hz: float | None, bin_hz: float) -> bool:
-    """A second or third harmonic, or a first sideband."""
-    if sideband_hz and abs(abs(other_hz - line_hz) - sideband_hz) <= max(SLIP * sideband_hz, bin_hz / 4):
-        return True
-    return any(abs(other_hz / order - line_hz) <= bin_hz / 4 for order in (2, 3))
+def _is_overtone(envelope: Spectrum, hz: float) -> bool:
+    """Whether it is one of many equal harmonics of slower impacts, which have one near every rate."""
+    spacings_hz = hz / np.arange(2, min(MOST_TEETH, hz / (FEWEST_BINS * envelope.bin_hz)) + 1)
+    own_hz = hz * np.array([1, 1, 2, 2])
+    beside_hz = own_hz + spacings_hz[:, None] * np.array([-1, 1, -1, 1])
+    differences_db = 10 * (np.log10(envelope.power_at(beside_hz)) - np.log10(envelope.power_at(own_hz)))
+    return bool((differences_db.mean(axis=1) > -AS_STRONG_DB).any())

@@ -1,8 +1,8 @@
-"""Demodulation: the spectrum of the loudness of the band in which a bearing's impacts ring."""
+"""The envelope spectrum of the band in which a bearing's impacts ring."""
 
 import numpy as np
 
-from agent.condition.frames import Power, Spectra, Window, fast_length, spectra_of, window_of
+from agent.condition.frames import FrameWindow, Spectra, fast_length, spectra_of, window_of
 from drivers.source import Samples
 
 LOW_HZ, HIGH_HZ = 2000.0, 10_000.0
@@ -14,7 +14,7 @@ def envelope_band_hz(rate_hz: float) -> tuple[float, float] | None:
     return (min(LOW_HZ, rate_hz / 4), min(HIGH_HZ, rate_hz / 2)) if rate_hz >= LOWEST_RATE_HZ else None
 
 
-def envelope_power(spectra: Spectra, weights: Samples, window: Window, bins: slice) -> Power:
+def envelope_power(spectra: Spectra, weights: Samples, window: FrameWindow, bins: slice) -> Samples:
     """The weighted sum of the envelope spectra of frames that `window` has transformed, with the same bin width.
 
     The inverse transform of the band's bins alone is its analytic signal, already filtered, slowed and windowed.

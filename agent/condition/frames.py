@@ -13,6 +13,7 @@ Spectra = NDArray[np.complex64]  # one frame a row
 
 FRAMES_S = (1.0, 0.5, 0.3, 0.2, 0.17, 0.14, 0.12, 0.1, 0.08, 0.065, 0.05, 0.04, 0.03, 0.02)
 FEWEST_SAMPLES = 8
+SAFE_EXPONENTS = range(-16, 25)  # of two
 
 
 def fast_length(least: int) -> int:
@@ -23,7 +24,7 @@ def fast_length(least: int) -> int:
     return length
 
 
-class Window:
+class FrameWindow:
     """A sine window or its square (Hann). Laid `hop` apart, either gives every sample the same weight."""
 
     def __init__(self, length: int, sine_power: int) -> None:
@@ -43,11 +44,11 @@ class Window:
         frames *= self.shape
         return spectra_of(frames)
 
-    def power(self, spectra: Spectra, weights: Samples) -> Power:
+    def power(self, spectra: Spectra, weights: Samples) -> Samples:
         """The weighted sum of the rows' power. Overwrites `spectra`, as a copy would cost as much as the rest."""
         parts = spectra.view(np.float32)
         summed = (weights * self._gain) @ np.square(parts, out=parts)
-        power = (summed[::2] + summed[1::2]).astype(np.float64)
+        power: Samples = summed[::2] + summed[1::2]
         power[0] /= 2
         if self.length % 2 == 0:
             power[-1] /= 2
@@ -59,7 +60,7 @@ def spectra_of(frames: Samples) -> Spectra:
     return np.asarray(np.fft.rfft(frames, norm="forward"), np.complex64)
 
 
-window_of = lru_cache(maxsize=64)(Window)
+window_of = lru_cache(maxsize=64)(FrameWindow)
 
 
 @lru_cache(maxsize=16)
@@ -69,15 +70,19 @@ def frame_lengths(rate_hz: float) -> tuple[int, ...]:
     return tuple(sorted(lengths, reverse=True))
 
 
-def frame_window(length: int, rate_hz: float) -> Window:
+def frame_window(length: int, rate_hz: float) -> FrameWindow:
     """The sine window needs the fewest frames; a short frame needs Hann's lower leakage, to measure 10 Hz."""
     return window_of(length, 1 if length >= rate_hz / 2 else 2)
 
 
 def normalised(samples: Samples) -> tuple[Samples, float]:
-    """The samples around zero and near unit size, so that no square overflows or vanishes; and the factor back."""
-    lowest, highest = float(samples.min()), float(samples.max())
-    scale = 2.0 ** min(max(math.frexp(max(highest, -lowest))[1], -120), 120)
-    scaled = samples * np.float32(1 / scale)
-    scaled -= np.float32((lowest + highest) / 2 / scale)
-    return scaled, scale
+    """The samples at a size at which no square overflows or vanishes, and the factor back. Most are not copied."""
+    exponent = math.frexp(max(float(samples.max()), -float(samples.min())))[1]
+    if exponent in SAFE_EXPONENTS:
+        return samples, 1.0
+    scale = 2.0 ** min(max(exponent, -120), 120)
+    return samples * np.float32(1 / scale), scale
+
+
+def scaled_back(power: Samples, scale: float) -> np.ndarray:
+    return power if scale == 1 else power.astype(np.float64) * scale**2

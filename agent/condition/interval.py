@@ -11,6 +11,9 @@ from agent.condition.averager import Average, Averager, sharpest
 from agent.condition.moments import Moments
 from drivers.source import Samples
 
+KNOCK_S, FEWEST_KNOCK_SAMPLES = 0.01, 16  # for which an impact rings
+NOTHING = Moments()
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -18,6 +21,7 @@ class Measured:
 
     moments: Moments
     averages: Sequence[Average]  # none where every run was too short for a frame
+    knock: Moments = NOTHING  # of the samples around the highest peak
 
     @property
     def sharpest(self) -> Average:
@@ -34,7 +38,8 @@ class Measured:
 
 class Interval:
     def __init__(self, rate_hz: float) -> None:
-        self._kept = self._cut = Moments()
+        self._kept = self._cut = self._knock = NOTHING
+        self._knock_length, self._knock_peak = max(round(KNOCK_S * rate_hz), FEWEST_KNOCK_SAMPLES), 0.0
         self._clean = Averager(rate_hz)
         self._raw: Averager | None = None  # the same as the clean one until a sample is cut
 
@@ -42,9 +47,9 @@ class Interval:
         finite = np.isfinite(samples)
         kept = keep & finite
         if kept.all():
-            self._kept += Moments.of(samples)
+            self._keep(samples)
         else:
-            self._kept += Moments.of(samples[kept])
+            self._keep(samples[kept])
             self._cut += Moments.of(samples[finite & ~kept])
         if self._cut.count:
             self._raw = self._raw or self._clean.fork()
@@ -53,7 +58,17 @@ class Interval:
 
     def take(self, true_rate_hz: float) -> tuple[Measured, Measured]:
         """The clean and the raw samples since the last call."""
-        clean = Measured(self._kept, self._clean.take(true_rate_hz))
+        clean = Measured(self._kept, self._clean.take(true_rate_hz), self._knock)
         raw = Measured(self._kept + self._cut, self._raw.take(true_rate_hz)) if self._raw else clean
-        self._kept, self._cut, self._raw = Moments(), Moments(), None
+        self._kept = self._cut = self._knock = NOTHING
+        self._raw, self._knock_peak = None, 0.0
         return clean, raw
+
+    def _keep(self, samples: Samples) -> None:
+        moments = Moments.of(samples)
+        self._kept += moments
+        if moments.count and moments.peak > self._knock_peak:
+            top = int(samples.argmax() if moments.highest - moments.mean == moments.peak else samples.argmin())
+            length = min(self._knock_length, len(samples) // 8)
+            first = max(top - length // 4, 0)
+            self._knock, self._knock_peak = Moments.of(samples[first : first + length]), moments.peak

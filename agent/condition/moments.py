@@ -50,11 +50,21 @@ class Moments:
             self.fourths + 4 * shift * self.cubes + 6 * shift**2 * self.squares + self.count * shift**4,
         )
 
+    def kurtosis_without(self, part: "Moments") -> float:
+        """Of the other samples than `part`; zero where next to nothing is left."""
+        squares, _, fourths = part._about(self.mean)
+        rest = self.squares - squares
+        return (self.fourths - fourths) * (self.count - part.count) / rest**2 if rest > 1e-6 * self.squares else 0.0
+
+    @property
+    def peak(self) -> float:
+        return max(self.highest - self.mean, self.mean - self.lowest)
+
     def levels(self) -> Levels:
         if not self.count:
             return Levels()
         if self.lowest == self.highest:
             return Levels(rms=0.0, peak=0.0)
         variance = self.squares / self.count
-        rms, peak = math.sqrt(variance), max(self.highest - self.mean, self.mean - self.lowest)
+        rms, peak = math.sqrt(variance), self.peak
         return Levels(rms=rms, peak=peak, crest=peak / rms, kurtosis=self.fourths / self.count / variance**2)

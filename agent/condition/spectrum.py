@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +15,20 @@ FLOOR_BINS = 32  # a line is compared with the median of about this many bins ar
 LEAST_PROMINENCE = 4.0  # in power
 CHANCE_SIGMAS = 5.5
 LOBE = np.arange(-2, 3)  # the bins that hold a tone's power
+TINY = 1e-300  # keeps the logarithm of silence finite
 
 
 def rounded(level: float) -> float:
     """To five digits, which keeps a summary short."""
     return float(f"{level:.5g}")
+
+
+class Tones(NamedTuple):
+    """In order of frequency."""
+
+    bins: NDArray[np.intp]  # the top one of each
+    hz: NDArray[np.float64]
+    power: Power
 
 
 @dataclass(frozen=True)
@@ -36,33 +47,55 @@ class Spectrum:
         return max(0.0, float(self.power[first : last + 1].sum() - outside))
 
     def lines(self, most: int, least_rms: float) -> list[Line]:
-        """The strongest tones that stand out of the noise around them by more than chance."""
-        _, centres_hz, powers = self._tones()
-        strongest = [i for i in np.argsort(-powers)[:most] if powers[i] > least_rms**2]
-        return [Line(round(float(centres_hz[i]), 2), rounded(math.sqrt(powers[i]))) for i in strongest]
+        """The strongest tones."""
+        _, hz, power = self.tones
+        strongest = [i for i in np.argsort(-power)[:most] if power[i] > least_rms**2]
+        return [Line(round(float(hz[i]), 2), rounded(math.sqrt(power[i]))) for i in strongest]
 
     def amplitudes(self) -> Power:
         """The RMS in each bin, for a plot. A tone's top bin holds the whole tone, so it reads as in `lines`."""
-        bins, _, powers = self._tones()
         power = self.power.copy()
-        power[bins] = powers
+        power[self.tones.bins] = self.tones.power
         return np.sqrt(power)
 
-    def _tones(self) -> tuple[NDArray[np.intp], Power, Power]:
-        """The top bin, the frequency and the power of each."""
-        power = self.power
+    def floor_at(self, bins: np.ndarray) -> Power:
+        """The power of the noise between the lines, as a running median."""
+        width = min(FLOOR_BINS, len(self.power))
+        return np.interp((bins + 0.5) / width - 0.5, np.arange(len(self._floors)), self._floors) + TINY
+
+    def power_at(self, hz: np.ndarray) -> Power:
+        """Of the higher of the two bins around each frequency; next to nothing beyond the spectrum's end."""
+        below = (hz / self.bin_hz).astype(np.intp)
+        higher = np.maximum(self.power.take(below, mode="clip"), self.power.take(below + 1, mode="clip"))
+        return np.where(below < len(self.power), higher, 0) + TINY
+
+    def height_db(self, hz: np.ndarray) -> NDArray[np.float64]:
+        """How far the spectrum stands above its floor, at least zero."""
+        return np.maximum(10 * (np.log10(self.power_at(hz)) - np.log10(self.floor_at(hz / self.bin_hz))), 0)
+
+    @cached_property
+    def tones(self) -> Tones:
+        """All that stand out of the noise around them by more than chance."""
+        return self.tones_above(self._prominence())
+
+    def tones_above(self, prominence: float) -> Tones:
+        """Those whose top bin has this many times the power of the noise around them."""
+        power, floors = self.power, self._floors
         width = min(FLOOR_BINS, len(power))
-        blocks = power[: len(power) // width * width].reshape(-1, width)
-        floors = np.sort(blocks)[:, width // 2]
-        limits = np.repeat(floors * self._prominence(), width)
-        limits = np.concatenate([limits, np.full(len(power) - len(limits), limits[-1])])
+        limits = np.repeat(np.append(floors, floors[-1]) * prominence, width)[: len(power)]
         bins = np.flatnonzero(power[2:-2] > limits[2:-2]) + 2
         lobes = power[bins[:, None] + LOBE]
         tops = lobes.argmax(axis=1) == len(LOBE) // 2
         bins, lobes = bins[tops], lobes[tops]
         lobes = np.maximum(lobes - floors[np.minimum(bins // width, len(floors) - 1), None], 0)
         powers = lobes.sum(axis=1)
-        return bins, (bins + lobes @ LOBE / powers) * self.bin_hz, powers
+        return Tones(bins, (bins + lobes @ LOBE / powers) * self.bin_hz, powers)
+
+    @cached_property
+    def _floors(self) -> Power:
+        width = min(FLOOR_BINS, len(self.power))
+        blocks = self.power[: len(self.power) // width * width].reshape(-1, width)
+        return np.sort(blocks)[:, width // 2].copy()
 
     def _prominence(self) -> float:
         """The multiple of its median that averaged noise hardly reaches (Wilson and Hilferty's chi-square)."""

@@ -29,8 +29,15 @@ ZONE_LIMITS_MM_S: dict[MachineClass, tuple[float, float, float]] = {
 
 
 class SummarySettings(Settings, frozen=True):
-    interval_s: Annotated[float, Meta(ge=0.1, le=86_400)] = 10.0
-    bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Meta(max_length=32)] = (
+    interval_s: Annotated[float, Meta(ge=0.1, le=86_400, description="The length of a summary, in seconds.")] = 10.0
+    bands_hz: Annotated[
+        tuple[tuple[Hertz, Hertz], ...],
+        Meta(
+            max_length=32,
+            description="Pairs of frequencies in Hz, between which a summary gives the RMS. "
+            "A band ends at half the sample rate, and one above that is left out.",
+        ),
+    ] = (
         (10, 100),
         (100, 300),
         (300, 1000),
@@ -46,10 +53,10 @@ class SummarySettings(Settings, frozen=True):
 
 
 class BearingSettings(Settings, frozen=True):
-    balls: Annotated[int, Meta(ge=3, le=500)]  # or rollers, in one row
-    ball_mm: Positive
-    pitch_mm: Positive
-    contact_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
+    balls: Annotated[int, Meta(ge=3, le=500, description="The number of balls or rollers in one row.")]
+    ball_mm: Annotated[Positive, Meta(description="The diameter of a ball or roller, in mm.")]
+    pitch_mm: Annotated[Positive, Meta(description="The diameter of the circle through the balls' centres, in mm.")]
+    contact_deg: Annotated[float, Meta(ge=0, le=90, description="The contact angle, in degrees.")] = 0.0
 
     def __post_init__(self) -> None:
         if self.ball_mm >= self.pitch_mm:
@@ -63,13 +70,40 @@ class BearingSettings(Settings, frozen=True):
 
 
 class MachineSettings(Settings, frozen=True):
-    channels: Annotated[list[Name], Meta(min_length=1)] | None = None  # default: those that no other machine names
-    machine_class: MachineClass | None = msgspec.field(default=None, name="class")
-    zone_limits_mm_s: tuple[Positive, Positive, Positive] | None = None  # in place of the class's
-    rpm: Positive | Name | None = None  # fixed, or the name of one of the `readings`
-    states: Annotated[tuple[Name, ...], Meta(max_length=4)] = ()
-    bearing: BearingSettings | None = None
-    detection: DetectionOverrides = DetectionOverrides()
+    channels: Annotated[
+        Annotated[list[Name], Meta(min_length=1)] | None,
+        Meta(
+            description="The channels on this machine: names, or patterns with `*`, `?` or `{device}`. "
+            "By default, all that no other machine names."
+        ),
+    ] = None
+    machine_class: Annotated[
+        MachineClass | None,
+        Meta(description="The group and support after ISO 20816-3, which set the limits of the zones."),
+    ] = msgspec.field(default=None, name="class")
+    zone_limits_mm_s: Annotated[
+        tuple[Positive, Positive, Positive] | None,
+        Meta(description="Where zones B, C and D begin, in mm/s RMS, in place of the class's limits."),
+    ] = None
+    rpm: Annotated[
+        Positive | Name | None,
+        Meta(description="The shaft's speed in turns a minute, to within 5 %: a number, or the name of a reading."),
+    ] = None
+    states: Annotated[
+        tuple[Name, ...],
+        Meta(
+            max_length=4,
+            description="The names of other readings than speed, such as load or product. "
+            "Each of their values gets a healthy reference of its own.",
+        ),
+    ] = ()
+    bearing: Annotated[
+        BearingSettings | None,
+        Meta(description="The bearing's geometry, to name its defects. Its inner ring turns. Needs `rpm`."),
+    ] = None
+    detection: Annotated[DetectionOverrides, Meta(description="Any keys of `detection`, for this machine alone.")] = (
+        DetectionOverrides()
+    )
 
     def __post_init__(self) -> None:
         if self.zone_limits_mm_s and list(self.zone_limits_mm_s) != sorted(set(self.zone_limits_mm_s)):
@@ -90,7 +124,15 @@ class MachineSettings(Settings, frozen=True):
 
 
 class DegradationSettings(Settings, frozen=True):
-    reference_points: Annotated[int, Meta(ge=3, le=100_000)] = 360
+    reference_points: Annotated[
+        int,
+        Meta(
+            ge=3,
+            le=100_000,
+            description="How many summaries or snapshots are taken as healthy, in each operating state. "
+            "A complete reference keeps its size until a reset.",
+        ),
+    ] = 360
 
 
 def is_pattern(name: str) -> bool:

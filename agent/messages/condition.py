@@ -26,7 +26,7 @@ class Line(msgspec.Struct):
 
 
 class Envelope(msgspec.Struct):
-    """How the loudness of the band from `low_hz` to `high_hz` beats: a damaged bearing's impacts show here."""
+    """The envelope spectrum of the band from `low_hz` to `high_hz`, in which a damaged bearing's impacts show."""
 
     low_hz: float
     high_hz: float
@@ -49,7 +49,7 @@ class Levels(msgspec.Struct):
 class CleanLevels(Levels):
     """Of the kept samples only."""
 
-    velocity_band_hz: tuple[float, float] | None = None  # 10 to 1000, or the part of it that could be measured
+    velocity_band_hz: tuple[float, float] | None = None  # 10 (or 2) to 1000, as far as it could be measured
     zone: Zone | None = None
     bands: list[Band] | None = None
     peaks: list[Line] | None = None  # strongest first
@@ -66,7 +66,7 @@ class Summary(Numbered, tag="summary", kw_only=True):
     quality: float
     clean: CleanLevels
     raw: Levels
-    shaft_hz: float | None = None
+    shaft_hz: float | None = None  # as given, or refined from the signal where that is sure
 
     @property
     def sample(self) -> int:

@@ -44,9 +44,9 @@ class State(Message, tag="state", kw_only=True):
     status: Status
     kind: Kind | None = None
     since_sample: int
-    stage: int = 0
-    armed: bool = False
-    stage_now: int = 0
+    stage: int = 0  # the highest since the last reset
+    armed: bool = False  # the degradation alarm has a healthy reference
+    stage_now: int = 0  # of the recent summaries, as are the zone and the defect
     zone: Zone | None = None
     defect: Defect | None = None
 

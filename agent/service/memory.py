@@ -60,9 +60,6 @@ class Saved(NamedTuple):
     learned: Learned
 
 
-Signal, Header = SignalFormat, ArchiveHeader
-
-
 class Memory:
     """Never raises for a bad disk or file. What cannot be written is held, so that it outlives a reload.
 
@@ -118,7 +115,7 @@ class Memory:
         state = channel.state
         header = ArchiveHeader(signal, state.stage, False, state.armed, state.stage_now, state.zone, state.defect)
         self._warn_if_unarmed(signal, channel)
-        self.save(channel.name, Saved(header, channel.learned()))
+        self._save(channel.name, Saved(header, channel.learned()))
 
     def mark_reset(self, name: str) -> bool:
         """Reset all that is saved of a channel. False if it has learned nothing."""
@@ -128,7 +125,7 @@ class Memory:
             self._write(name, path, Saved(ArchiveHeader(header.signal, stage=0, reset=True), learned))
         return bool(found)
 
-    def save(self, name: str, saved: Saved) -> None:
+    def _save(self, name: str, saved: Saved) -> None:
         headers = self._headers_of(name)
         path = self._path_for(name, saved.header.signal) or self._spare_path(name)
         if path is None:
@@ -145,14 +142,16 @@ class Memory:
     def _warn_if_unarmed(self, signal: SignalFormat, channel: Channel) -> None:
         headers = self._headers_of(channel.name).values()
         others = [header.signal for header in headers if header.worth_keeping and not header.signal.matches(signal)]
-        if channel.state.armed or not others:
+        if channel.state.armed or not (others or channel.state.stage):
             self._warnings.pop(channel.name, None)
-        else:
-            self._warn(
-                channel.name,
-                f"the wear alarm is not armed, as its healthy reference is for {others[0]} and the signal is now "
-                f"{signal}. The old reference is kept, and a new one is being learned: check the machine's condition",
-            )
+            return
+        cause = f"is for {others[0]}, and the signal is now {signal}" if others else "is lost"
+        outlook = (
+            "A worn machine is not learned as healthy: run `vibgate reset` after the repair"
+            if channel.state.stage
+            else "A new one is being learned: make sure that the machine is healthy"
+        )
+        self._warn(channel.name, f"the wear alarm is not armed, as its healthy reference {cause}. {outlook}")
 
     def _warn(self, name: str, cause: str) -> None:
         if name not in self._warnings:
@@ -213,9 +212,6 @@ class Memory:
         except Exception as error:  # zipfile and numpy raise all sorts on damaged bytes
             self._discard(name, path, error)
             return None
-
-    def discard(self, name: str, cause: Exception) -> None:
-        self._discard(name, self._paths(name)[0], cause)
 
     def _discard(self, name: str, path: Path, cause: Exception) -> None:
         log.warning("%s learns anew, and %s is set aside: %s", name, path, cause)

@@ -1,41 +1,43 @@
-"""Tables of readings from a small plant: a pump and a fan with three thermometers each."""
-
-import csv
+"""A machine that runs one short summary at a time, for tests of the degradation alarm."""
 
 import numpy as np
 
-from agent.patterns.training.history import TrainingHistory
-from agent.patterns.training.journeys import read_journeys
-from agent.patterns.training.train import train
+from agent.detection.judged import Judged
+from agent.detection.spans import runs
+from agent.messages.detection import State
+from tests.rigs.condition import monitor
 
-CONTEXT = ["speed", "product"]
-COMPONENTS = {"pump": ["p1", "p2", "p3"], "fan": ["f1", "f2", "f3"]}
-IDLE, FULL = slice(5, 20), slice(30, 55)
-
-
-def shift(seed, product=None, hall=20.0):
-    """Eighty rows: standing, a run-up, full speed, a coast-down, standing."""
-    rng = np.random.default_rng(seed)
-    product = product or ("milk", "cream")[seed % 2]
-    ramp = np.linspace(250, 1250, 5)
-    speed = np.r_[np.zeros(20), ramp, rng.normal(1500, 20, 35), ramp[::-1], np.zeros(15)].round()
-    columns = {"speed": speed, "product": [product] * len(speed)}
-    for sensors in COMPONENTS.values():
-        heat = hall + rng.normal(0, 0.5) + speed / (45 if product == "cream" else 50)
-        columns |= {sensor: (heat + rng.normal(0, 0.4, len(speed))).round(2) for sensor in sensors}
-    return columns
+RATE, LENGTH, REFERENCE = 8000, 2000, 40
 
 
-def write(path, columns, **dialect):
-    with path.open("w", newline="", encoding="utf-8") as file:
-        rows = zip(*columns.values(), strict=True)
-        csv.writer(file, **dialect).writerows([columns, *(["" if c != c else c for c in row] for row in rows)])
-    return path
+class Plant:
+    def __init__(self, snapshots=False, reference=REFERENCE, **config):
+        self.monitor = monitor(
+            RATE, summary={"interval_s": LENGTH / RATE}, degradation={"reference_points": reference}, **config
+        )
+        self.snapshots, self.position, self.rng = snapshots, 0, np.random.default_rng(1)
+
+    @property
+    def state(self):
+        return self.monitor.fill_in(State(status="good", since_sample=0))
+
+    def run(self, gains, *, extra=0.0, kept=1.0, on=1.0, stopped=False, rail=np.inf, cut_around=LENGTH):
+        """The alarms that summaries of these loudnesses raise. From a sample on the `rail`, `cut_around` are cut."""
+        messages, steps = [], np.arange(LENGTH)
+        for gain in gains:
+            signal = gain * self.rng.normal(size=LENGTH) * (steps < on * LENGTH) + extra
+            clipped = np.zeros(LENGTH, bool)
+            for at in np.flatnonzero(np.abs(signal) >= rail):
+                clipped[max(at - cut_around, 0) : at + cut_around] = True
+            samples = (1 + np.clip(signal, -rail, rail)).astype(np.float32)
+            spans = tuple(map(tuple, (runs(clipped) + self.position).tolist()))
+            piece = Judged(self.position, samples, (steps < kept * LENGTH) & ~clipped, stopped, clipped=spans)
+            messages += self.monitor.push_snapshot([piece]) if self.snapshots else self.monitor.push(piece)
+            self.position += LENGTH
+        return [message for message in messages if message.type == "degradation"]
 
 
-def write_all(folder, shifts):
-    return [write(folder / f"shift-{number}.csv", columns) for number, columns in enumerate(shifts)]
-
-
-def learn(folder, shifts, context=CONTEXT, components=COMPONENTS):
-    return train(TrainingHistory(read_journeys(write_all(folder, shifts), context), context, components))
+def healthy(**options):
+    plant = Plant(**options)
+    assert plant.run([1] * REFERENCE) == []
+    return plant

@@ -6,38 +6,9 @@ from hypothesis import strategies as st
 from agent.channel import Channel
 from agent.config.condition import DegradationSettings, SummarySettings
 from agent.config.root import Config
-from agent.detection.judged import Judged
 from drivers.simulation.machine import Machine
-from tests.rigs.condition import feed, impacts, monitor, sine
-
-RATE, LENGTH, REFERENCE = 8000, 2000, 40
-
-
-class Plant:
-    """A machine that runs one summary at a time."""
-
-    def __init__(self, snapshots=False, reference=REFERENCE, **config):
-        self.monitor = monitor(
-            RATE, summary={"interval_s": LENGTH / RATE}, degradation={"reference_points": reference}, **config
-        )
-        self.snapshots, self.position, self.rng = snapshots, 0, np.random.default_rng(1)
-
-    def run(self, gains, *, extra=0.0, kept=1.0, on=1.0, stopped=False):
-        """The alarms that summaries of these loudnesses raise."""
-        messages = []
-        for gain in gains:
-            running = np.arange(LENGTH) < on * LENGTH
-            samples = (1 + gain * self.rng.normal(size=LENGTH) * running + extra).astype(np.float32)
-            piece = Judged(self.position, samples, np.arange(LENGTH) < kept * LENGTH, stopped)
-            messages += self.monitor.push_snapshot([piece]) if self.snapshots else self.monitor.push(piece)
-            self.position += LENGTH
-        return [message for message in messages if message.type == "degradation"]
-
-
-def healthy(**options):
-    plant = Plant(**options)
-    assert plant.run([1] * REFERENCE) == []
-    return plant
+from tests.rigs.condition import feed, impacts, sine
+from tests.rigs.plant import LENGTH, RATE, REFERENCE, Plant, healthy
 
 
 @pytest.mark.parametrize("snapshots", [False, True])
@@ -178,10 +149,12 @@ def test_the_reference_and_the_stage_survive_a_restart():
 @pytest.mark.parametrize(
     "damage",
     [
-        {"version": np.array(2)},
+        {"version": np.array(3)},
         {"stage": np.array(7)},
-        {"points.0.0": np.zeros((3, 2))},
-        {"points.0.0": np.full((3, 10), np.nan)},
+        {"points.0": np.zeros((3, 2))},
+        {"points.0": np.full((3, 10), np.nan)},
+        {"states": np.frombuffer(b"[{", np.uint8)},
+        {"lines": np.zeros(5)},
     ],
 )
 def test_a_newer_or_damaged_reference_is_refused(damage):
@@ -215,3 +188,86 @@ def test_a_growing_pit_reaches_the_state_of_a_channel():
     alarms = [message for message in messages if message.type == "degradation"]
     assert 20 < alarms[0].onset_sample / 12_000 < 36
     assert channel.state.stage == alarms[-1].stage
+
+
+def test_a_loud_run_in_does_not_hide_later_impacts():
+    plant = Plant()
+    assert plant.run([*np.geomspace(3, 1, 150), *[1] * 20]) == []
+    (alarm,) = plant.run([1] * 5, extra=7 * impacts(50, RATE, LENGTH / RATE))
+    assert alarm.indicator == "kurtosis"
+
+
+def test_the_usual_load_is_no_alarm_after_a_long_light_one():
+    assert healthy().run([0.55] * 100 + [0.8] * 10 + [1.2] * 10) == []
+
+
+def test_the_stage_now_falls_again_and_the_stage_does_not():
+    plant = healthy()
+    seen = []
+    for gain in (3, 1.5, 1.27, 1, 1.5):
+        plant.run([gain] * 5)
+        seen.append((plant.state.stage, plant.state.stage_now))
+    assert seen == [(2, 2), (2, 1), (2, 1), (2, 0), (2, 1)]
+
+
+def test_it_is_armed_once_the_reference_is_complete_and_until_a_reset():
+    plant = Plant()
+    plant.run([1] * (REFERENCE - 1))
+    assert not plant.state.armed
+    plant.run([1])
+    assert plant.state.armed
+    plant.monitor.reset_degradation()
+    assert not plant.state.armed
+
+
+@pytest.mark.parametrize("size", [10, 400])
+def test_a_complete_reference_outlasts_a_change_of_its_size(size):
+    plant = Plant(reference=size)
+    plant.monitor.restore(healthy().monitor.learned())
+    assert plant.run([1.5] * 5)
+
+
+@pytest.mark.parametrize("rpm", [None, 1500])
+def test_the_first_format_is_read(rpm):
+    plant = Plant(machines=[{"rpm": "speed"}], readings={"speed": {"topic": "speed"}})
+    points = {f"points.{(rpm or 0) / 60!r}": healthy().monitor.learned()["points.0"]}
+    plant.monitor.restore({"version": np.array(1), "stage": np.array(1), **points})
+    plant.monitor.readings = {"speed": rpm} if rpm else {}
+    assert plant.state.condition[:3] == (1, True, 1)
+    assert [alarm.stage for alarm in plant.run([1] * 9 + [2.9] * 5)] == [2]
+
+
+def test_a_corrected_rate_is_no_alarm():
+    plant, shaft = Plant(), 3 * sine(48, RATE, LENGTH / RATE)
+    plant.run([1] * REFERENCE, extra=shaft)
+    for factor in (1.1, 0.9):
+        plant.monitor.correct_rate(factor * RATE)
+        assert plant.run([1] * 9, extra=shaft) == []
+    assert plant.run([1.5] * 5, extra=1.5 * shaft)
+
+
+@pytest.mark.parametrize("kept", [0, 0.9])
+def test_a_bearing_that_hits_the_rails_raises_the_alarm(kept):
+    plant, hits = healthy(), 60 * impacts(50, RATE, LENGTH / RATE)
+    alarms = plant.run([1] * 5, extra=hits, rail=12, cut_around=2000 if not kept else 40)
+    assert alarms[0].raised_sample == plant.position - 1
+
+
+def test_clipping_without_a_louder_machine_is_no_alarm_and_no_reference():
+    knock, stuck = np.roll(90 * impacts(1, RATE, LENGTH / RATE), 300), 99 * (np.arange(LENGTH) > 900)
+    for extra, rail in ((0, 1.5), (knock, 12), (stuck, 12)):
+        assert healthy().run([1] * 9, extra=extra, rail=rail) == []
+    plant = Plant()
+    plant.run([5] * 2 * REFERENCE, rail=3)
+    assert not plant.state.armed
+
+
+def test_clipped_summaries_do_not_lower_the_stage_now():
+    plant = healthy()
+    plant.run([8] * 5)
+    plant.run([8] * 9, rail=2)
+    assert plant.state.stage_now == 3
+
+
+def test_other_cut_data_is_no_alarm():
+    assert healthy().run([20] * 9, kept=0) == []

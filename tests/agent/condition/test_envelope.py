@@ -50,6 +50,28 @@ def test_impacts_name_their_defect(defect, hz, swell_hz, slip):
     assert envelope.defect_hz == pytest.approx(slip * hz, abs=0.1)
 
 
+@pytest.mark.parametrize("error", [0.96, 0.98, 1.04])
+@pytest.mark.parametrize("shaft", [0, 1])
+@pytest.mark.parametrize(("defect", "hz", "swell_hz"), [("outer_race", 107.36, 0), ("inner_race", 162.19, SHAFT_HZ)])
+def test_a_name_plate_speed_is_refined(defect, hz, swell_hz, shaft, error):
+    samples = HEALTHY - (1 - shaft) * sine(SHAFT_HZ, RATE, 5) + impacts(hz, RATE, 5, swell_hz)
+    summary = summarise(samples, RATE, machines=[{"rpm": 1797 * error, "bearing": BEARING}])
+    assert summary.clean.envelope.defect == defect
+    assert summary.shaft_hz == pytest.approx(SHAFT_HZ, rel=0.002)
+
+
+def test_a_speed_that_the_signal_does_not_show_stays_as_given():
+    samples = HEALTHY - sine(SHAFT_HZ, RATE, 5) + sine(50, RATE, 5)
+    assert summarise(samples, RATE, machines=[{"rpm": 2940}]).shaft_hz == 49
+    assert summarise(samples, RATE).shaft_hz is None
+
+
+@pytest.mark.parametrize(("hz", "rpm"), [(100, 1700), (120, 1530), (5 * SHAFT_HZ, 1860), (SHAFT_HZ, 1730)])
+def test_the_mains_and_the_shaft_are_no_defect_at_a_name_plate_speed(hz, rpm):
+    samples = HEALTHY + impacts(hz, RATE, 5)
+    assert summarise(samples, RATE, machines=[{"rpm": rpm, "bearing": BEARING}]).clean.envelope.defect is None
+
+
 @pytest.mark.parametrize("hz", [None, SHAFT_HZ, 4 * SHAFT_HZ, 97, 107.36 / 5])
 def test_other_impacts_name_none(hz):
     samples = HEALTHY + (impacts(hz, RATE, 5) if hz else 0)

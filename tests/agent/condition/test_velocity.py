@@ -88,3 +88,21 @@ def test_a_zone_needs_a_class_and_velocity_needs_a_unit():
     clean = summary.clean
     assert [clean.velocity_rms_mm_s, clean.velocity_band_hz, clean.zone, summary.raw.velocity_rms_mm_s] == [None] * 4
     assert clean.bands[0].rms == pytest.approx(0.707, rel=0.01)
+
+
+def slow_shaft(rpm, seconds, known=True, rate=2560, phase=0.0):
+    """The levels of 8 mm/s at the shaft's speed."""
+    samples = 1 + 8 / of_one_g(rpm / 60) * sine(rpm / 60, rate, seconds, phase)
+    return summarise(samples, rate, machines=[{"class": "group2-rigid", "rpm": rpm if known else None}]).clean
+
+
+@pytest.mark.parametrize("rpm", [120, 150, 200, 300, 444, 600])
+def test_a_slow_shaft_is_measured_from_2_hz(rpm):
+    clean = slow_shaft(rpm, 10, phase=1.0)
+    assert (clean.velocity_band_hz, clean.zone) == ((2, 1000), "D")
+    assert clean.velocity_rms_mm_s == pytest.approx(8, rel=0.05)
+
+
+@pytest.mark.parametrize("case", [(60, 10), (300, 0.3), (900, 0.1), (300, 10, False), (3600, 10, True, 100)], ids=str)
+def test_a_band_that_misses_the_shaft_gives_no_zone(case):
+    assert slow_shaft(*case).zone is None

@@ -1,6 +1,6 @@
 import pytest
 
-from agent.config.condition import machine_of
+from agent.config.condition import MachineSettings, machine_of
 from agent.config.loader import load_config
 from agent.errors import UsageError
 
@@ -24,3 +24,11 @@ def test_a_machine_that_names_a_channel_goes_before_the_general_one():
 def test_a_wrong_setting_is_refused_with_its_cause(setting, cause):
     with pytest.raises(UsageError, match=cause):
         load_config(None, [setting])
+
+
+def test_a_name_comes_before_a_pattern_and_a_real_name_is_no_pattern():
+    names = ["{device}-x", "fan?", "acc[0]", "pump*", "pump-x"]
+    machines = [MachineSettings(channels=[name], rpm=rpm) for rpm, name in enumerate(names, 1)]
+    channels = ["a7-x", "fan1", "fan12", "acc[0]", "acc0", "pump2", "pump-x"]
+    assert [machine_of(channel, machines).rpm for channel in channels] == [1, 2, None, 3, None, 4, 5]
+    assert [machine_of(channel, machines, exact=["pump*"]).rpm for channel in ("pump*", "pump2")] == [4, None]

@@ -1,0 +1,1 @@
+"""The degradation alarm: summaries held against the machine's healthy past."""
