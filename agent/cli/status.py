@@ -1,20 +1,13 @@
 """`vibgate status`: how the running agent is."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from datetime import timedelta
 
 import msgspec
 
 from agent.cli.options import add_config_options
 from agent.cli.running_agent import RunningAgent
-from agent.messages.health import ChannelHealth, Health, SourceHealth
 from agent.service.control import Request
-
-COLUMNS = {"channel": "<", "signal": "<", "alarm": "<", "stage": ">", "now": ">", "zone": "<", "defect": "<"}
-COLUMNS |= {"rate": ">", "samples": ">"}
-ZONE_WARNINGS = {"C": "too high for long-term running", "D": "high enough to damage the machine"}
-NAMED_CHANNELS = 8  # of one source, in a line about it
+from agent.service.health_text import describe
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,72 +22,3 @@ def run(args: Namespace) -> int:
         health.problems.append(f"the config is wrong now, and the agent would not start again: {error}")
     print(msgspec.json.encode(health).decode() if args.json else "\n".join(describe(health)))
     return 0
-
-
-def describe(health: Health) -> Iterator[str]:
-    uptime = timedelta(seconds=round(health.uptime_s))
-    yield f"{health.gateway}: vibgate {health.version}, {'working' if health.working else 'STALLED'}, up {uptime}"
-    yield f"broker: {health.broker.address}, {'connected' if health.broker.connected else 'not connected'}"
-    yield f"outbox: {health.outbox.pending:,} pending, {health.outbox.dropped:,} dropped"
-    for paragraph in (_channel_table(health), _counts(health), (f"! {warning}" for warning in _warnings(health))):
-        if lines := list(paragraph):
-            yield ""
-            yield from lines
-
-
-def _channel_table(health: Health) -> Iterator[str]:
-    rows = [list(COLUMNS), *([name, *_cells(channel)] for name, channel in health.channels.items())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = zip(row, COLUMNS.values(), widths, strict=True)
-        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells)
-
-
-def _cells(channel: ChannelHealth) -> list[str]:
-    return [
-        f"{channel.status} ({channel.kind})" if channel.kind else channel.status,
-        "armed" if channel.armed else "not armed",
-        str(channel.stage),
-        str(channel.stage_now),
-        channel.zone or "-",
-        _spaced(channel.defect or "-"),
-        f"{channel.rate_hz:g} Hz" if channel.rate_hz else "-",
-        f"{channel.samples:,}",
-    ]
-
-
-def _counts(health: Health) -> Iterator[str]:
-    """What has happened since the start. It may be long over, so it is no warning."""
-    for source in health.sources:
-        if counts := ", ".join(f"{_spaced(cause)} {count:,}" for cause, count in source.counters.items() if count):
-            yield f"{_label(source)}, since its start: {counts}"
-
-
-def _warnings(health: Health) -> Iterator[str]:
-    """What is wrong now."""
-    for name, channel in health.channels.items():
-        if findings := "; ".join(_machine_findings(channel)):
-            yield f"{name}: {findings}"
-    yield from filter(None, [health.broker.error, *health.broker.warnings, health.outbox.warning, *health.problems])
-    for source in health.sources:
-        if source.error:
-            yield f"{_label(source)}: {source.error}"
-
-
-def _machine_findings(channel: ChannelHealth) -> Iterator[str]:
-    if channel.zone in ZONE_WARNINGS:
-        yield f"vibration is in zone {channel.zone}, {ZONE_WARNINGS[channel.zone]}"
-    if channel.defect:
-        yield f"signs of a defect: {_spaced(channel.defect)}"
-    if channel.stage:
-        lower = f" (now {channel.stage_now})" if channel.stage_now < channel.stage else ""
-        yield f"degradation reached stage {channel.stage}{lower}"
-
-
-def _label(source: SourceHealth) -> str:
-    named, others = source.channels[:NAMED_CHANNELS], len(source.channels[NAMED_CHANNELS:])
-    return f"{source.type} source of {', '.join(named) or 'no channel yet'}" + (f" and {others} more" if others else "")
-
-
-def _spaced(name: str) -> str:
-    return name.replace("_", " ")

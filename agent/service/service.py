@@ -14,6 +14,7 @@ from agent.service.channel_runner import ChannelRunner, SharedServices
 from agent.service.checks import check_offline
 from agent.service.control import ControlServer, Request
 from agent.service.extras import Extras
+from agent.service.health_text import one_line
 from agent.service.memory import Memory
 from agent.service.notify import Notifier
 from agent.service.orders import Orders
@@ -134,7 +135,7 @@ class Service:
             self._note_progress()
             if self._turned_at >= status_at:
                 status_at = self._turned_at + 1
-                self._notifier.status(_one_line(self.health()))
+                self._notifier.status(one_line(self.health()))
             self._orders.carry_out_next(0 if any(busy) else TURN_S)
 
     def _note_progress(self) -> None:
@@ -195,11 +196,11 @@ class Service:
             log.info("%s is reset, and learns anew", name)
 
     def _reload_unasked(self) -> None:
-        with suppress(UsageError):  # nobody waits for the answer; the log and the status have it
+        with suppress(RunError, UsageError):  # nobody waits for the answer; the log and the status have it
             self._reload()
 
     def _reload(self) -> None:
-        """Raises UsageError if the new config is refused."""
+        """Raises UsageError if the new config is refused, and RunError if a part of it does not start."""
         if self._read_config is None:
             raise UsageError("this agent has no config file to read again")
         self._notifier.reloading()
@@ -218,6 +219,8 @@ class Service:
             log.info("The config is reloaded")
         finally:
             self._notifier.ready()
+        if idle := self._extras.starters(config):
+            raise RunError(f"the new config runs, but without {', '.join(idle)}; `vibgate status` gives the cause")
 
     def _plan(self, config: Config) -> list[Pipeline]:
         """The pipelines for a new config: running ones where the input is the same, else new ones not yet started."""
@@ -255,10 +258,3 @@ class Service:
         self._pipelines = pipelines
         for name in names - set(self._runners()):
             self._sender.retire(name)
-
-
-def _one_line(health: Health) -> str:
-    statuses = [channel.status for channel in health.channels.values()]
-    channels = ", ".join(f"{statuses.count(status)} {status}" for status in sorted(set(statuses)))
-    broker = health.broker.error or ("connected" if health.broker.connected else "connecting")
-    return f"Channels: {channels}. Broker: {broker}."

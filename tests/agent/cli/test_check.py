@@ -23,3 +23,10 @@ def test_each_machines_autoencoder_must_suit_its_own_channels_and_no_others(tmp_
     check("a", model, status=0)
     assert re.search(rf"channel b: .*{2 * RATE}", check("b", model, status=2))
     assert re.search(r"channel a: .*absent\.onnx", check("a", "absent.onnx", status=2))
+
+
+def test_the_autoencoder_of_one_device_of_a_fleet_is_checked(tmp_path):
+    fleet = {"type": "mqtt", "topic": "plant/{device}", "rate": 2 * RATE, "channels": ["{device}-x"]}
+    machines = [{"channels": ["pump-x"], "detection": {"autoencoder": {"model": tones_model(tmp_path)}}}]
+    config = write_config(tmp_path, sources=[fleet], machines=machines)
+    assert "autoencoder of channel pump-x" in vibgate("check", "-c", config, status=2).stderr

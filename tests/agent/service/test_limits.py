@@ -43,3 +43,13 @@ def test_more_channels_a_higher_rate_and_the_page_each_need_more():
         Config(sources=[sensors(2, 1000)], web=WebSettings()),
     ):
         assert all(more > less for more, less in zip(estimate_needs(larger), small, strict=True))
+
+
+def test_a_fleet_counts_with_all_the_devices_that_it_may_have():
+    def fleet(devices):
+        channels = ["{device}-x", "{device}-y"]
+        return Config(sources=[MqttSettings(topic="p/{device}", rate=1000, channels=channels, max_devices=devices)])
+
+    assert estimate_needs(fleet(20)) == estimate_needs(Config(sources=[sensors(40, 1000)]))
+    with pytest.raises(UsageError, match=r"258 channels.*max_devices"):
+        check_limits(fleet(129))

@@ -1,4 +1,5 @@
 import json
+import socket
 import time
 from contextlib import closing
 from http.client import HTTPConnection
@@ -11,6 +12,8 @@ from agent.config.detection import DetectionSettings
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
+from agent.errors import RunError, UsageError
+from agent.service.control import Request, ask
 from tests.rigs.service import RATE, Hand, InProcess, by_hand, epoch, spans, statuses
 from tests.rigs.waiting import free_port, wait_until
 
@@ -82,3 +85,21 @@ def test_a_reload_restarts_the_page_and_sparkplug_only_if_they_have_changed(tmp_
         agent.service.reload()
         wait_until(lambda: host.on("spBv1.0/new/NBIRTH/g"))
     assert len(host.on("spBv1.0/old/NBIRTH/g")) == 1
+
+
+def test_a_reload_onto_a_busy_port_fails_until_the_port_is_free(tmp_path):
+    with InProcess(tmp_path, by_hand(Hand(), "a"), web=WebSettings(port=free_port())) as agent:
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            agent.config = replace(agent.config, web=WebSettings(port=other.getsockname()[1]))
+            with pytest.raises(UsageError, match=rf"refused.*{agent.config.web.port}"):
+                ask(agent.config, Request(reload=True))
+        assert ask(agent.config, Request(reload=True)).problems == []
+
+
+def test_a_reload_is_no_success_while_a_part_does_not_start(tmp_path, monkeypatch):
+    monkeypatch.setattr("agent.upstream.sparkplug.node.SparkplugNode.start", lambda _: 1 / 0)
+    with InProcess(tmp_path, by_hand(Hand(), "a"), mqtt=UpstreamSettings(port=free_port())) as agent:
+        agent.config = replace(agent.config, sparkplug=SparkplugSettings(group="plant"))
+        with pytest.raises(RunError, match="without sparkplug"):
+            ask(agent.config, Request(reload=True))
+        assert agent.service.health().problems[0].startswith("sparkplug: ")

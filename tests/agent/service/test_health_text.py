@@ -1,10 +1,13 @@
-from agent.cli.status import describe
 from agent.messages.health import BrokerHealth, ChannelHealth, Health, OutboxHealth, SourceHealth
+from agent.service.health_text import describe, one_line
 
 
-def lines(sources=(), **channels):
+def health_of(sources=(), **channels):
     parts = {"broker": BrokerHealth("b:1883", True), "outbox": OutboxHealth(0, 0), "sources": list(sources)}
-    health = Health(gateway="g", version="1", uptime_s=1, working=True, channels=channels, **parts)
+    return Health(gateway="g", version="1", uptime_s=1, working=True, channels=channels, **parts)
+
+
+def lines(health):
     return [" ".join(line.split()) for line in describe(health)]
 
 
@@ -14,7 +17,9 @@ def warnings(shown):
 
 def test_a_good_signal_from_a_bad_machine_does_not_read_as_all_is_well():
     pump = ChannelHealth("good", None, 2, 12_000, 5, armed=True, stage_now=1, zone="D", defect="outer_race")
-    shown = lines(pump=pump, fan=ChannelHealth("good", None, 0, 12_000, 5, zone="B"))
+    health = health_of(pump=pump, fan=ChannelHealth("good", None, 0, 12_000, 5, zone="B"))
+    assert one_line(health) == "Channels: 2 good. Broker: connected. Warnings: 1; see `vibgate status`."
+    shown = lines(health)
     assert "pump good armed 2 1 D outer race 12000 Hz 5" in shown
     assert "fan good not armed 0 0 B - 12000 Hz 5" in shown
     assert warnings(shown) == [
@@ -24,6 +29,7 @@ def test_a_good_signal_from_a_bad_machine_does_not_read_as_all_is_well():
 
 
 def test_a_failure_that_is_over_is_counted_but_is_no_warning():
-    shown = lines([SourceHealth("audio", ["a"], None, {"failures": 2}), SourceHealth("iio", ["b"], "unplugged", {})])
+    sources = [SourceHealth("audio", ["a"], None, {"failures": 2}), SourceHealth("iio", ["b"], "unplugged", {})]
+    shown = lines(health_of(sources))
     assert "audio source of a, since its start: failures 2" in shown
     assert warnings(shown) == ["! iio source of b: unplugged"]
