@@ -1,4 +1,4 @@
-"""What the status page costs the service, and how large and costly a scan's report is."""
+"""What the status page and its trend cost the service, and how large and costly a scan's report is."""
 
 import tempfile
 import threading
@@ -8,8 +8,13 @@ from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+import psutil
 import soundfile
 
+from agent.condition.analysis import Analysis
+from agent.messages.condition import CleanLevels, Levels, Summary
+from agent.web.trend.points import trend_point
+from agent.web.trend.store import LONGEST_SAVE_S, TrendStore
 from benchmarks.harness import cost_of, parser, percent, print_table
 from benchmarks.running import CHANNELS, RATE_HZ, Agent
 from drivers.simulation.faults import FAULTS, inject
@@ -19,6 +24,7 @@ from tests.rigs.waiting import free_port
 from tests.rigs.web import get
 
 WARM_UP_S, MEASURED_S = 20, 30
+DAY_S = 86_400
 REFRESH = ["/data/overview", *(f"/data/{plot}?channel={CHANNELS[0]}" for plot in ("channel", "spectra", "trend"))]
 REPLAY = f"/data/replay?channel={CHANNELS[0]}&sensitivity=2"
 # Name, clients, what each asks for in turn, and the pause after a turn.
@@ -90,6 +96,24 @@ def report_rows(folder):
         yield f"{minutes} min", f"{report.stat().st_size / 1000:.0f} kB", *cells
 
 
+def trend_rows(folder):
+    """Two days of summaries at the default interval, on top of a trend that is full."""
+    levels = {"clean": CleanLevels(rms=1.0), "raw": Levels(rms=1.0)}
+    analysis = Analysis(Summary(start_sample=0, end_sample=1, rate_hz=RATE_HZ, unit="g", quality=1, **levels))
+    trends, past = TrendStore(folder / "trend"), np.repeat(trend_point(0, analysis, 0, stopped=False), 900 * 288)
+    past["time_s"] = 300 * np.arange(len(past))
+    trends.add("pump", past)
+    trends.save()
+    written, began, largest = psutil.Process().io_counters().write_bytes, time.process_time(), 0
+    for second in range(900 * DAY_S, 902 * DAY_S, 10):
+        trends.add("pump", trend_point(second, analysis, 0, stopped=False))
+        if second % LONGEST_SAVE_S == 0:
+            trends.save()
+            largest = max(largest, sum(file.stat().st_size for file in (folder / "trend").iterdir()))
+    cpu_s, written = time.process_time() - began, psutil.Process().io_counters().write_bytes - written
+    yield f"{largest / 1e6:.2f} MB", f"{written / 2e6:.1f} MB", f"{cpu_s / 2:.1f} s"
+
+
 def main():
     parser(__doc__).parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -102,6 +126,7 @@ def main():
         print_table(header, service_rows(Path(folder)))
         header = ["25.6 kHz, with bad data every 10 s", "Report", "`scan`", "`scan --report`"]
         print_table(header, report_rows(Path(folder)))
+        print_table(["A channel's full trend", "Written a day", "CPU time a day"], trend_rows(Path(folder)))
 
 
 if __name__ == "__main__":

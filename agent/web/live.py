@@ -64,7 +64,7 @@ class Live:
             event = live.recorder.note(message)
             live.event_counts[event.kind] += self._list(event)
         if isinstance(message, Degradation):
-            self.trends.save_soon()  # what led up to an alarm must outlast a power cut
+            self.trends.raise_stage(channel.name, message.stage)
 
     def on_conformity(self, message: Conformity) -> None:
         self._list(describe_conformity(next(self._ids), message))

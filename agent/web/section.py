@@ -9,7 +9,7 @@ from agent.channel import Channel
 from agent.condition.analysis import Analysis
 from agent.detection.judged import Judged
 from agent.messages.base import Message
-from agent.messages.condition import Defect, Zone
+from agent.messages.condition import Defect, Degradation, Zone
 from agent.messages.detection import State
 from agent.web.events import Event, Reported
 from agent.web.excerpt import Excerpt
@@ -86,6 +86,8 @@ class SectionBuilder:
             self._steady_defect = message.defect or self._steady_defect
         elif isinstance(message, Reported):
             self._add_event(self._recorder.note(message))
+        if isinstance(message, Degradation):
+            self._trend.raise_stage(message.stage)
 
     def _add_summary(self, analysis: Analysis) -> None:
         clean, state = analysis.summary.clean, self._channel.state

@@ -45,7 +45,8 @@ function clockAxis(min, max) {
 }
 
 function monthTicks(min, max, roughSeconds) {
-  const step = [1, 2, 3, 6].find((months) => months * 31 * 86400 >= roughSeconds) ?? 12 * Math.ceil(roughSeconds / 3.2e7);
+  const step =
+    [1, 2, 3, 6].find((months) => months * 31 * 86400 >= roughSeconds) ?? 12 * Math.ceil(roughSeconds / 3.2e7);
   const [first, last] = [min, max].map((seconds) => new Date(seconds * 1000));
   const months = (date) => 12 * date.getFullYear() + date.getMonth();
   return multiples(months(first) + 1, months(last), step).map((month) => {

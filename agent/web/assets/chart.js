@@ -20,7 +20,8 @@ function line(points, x, y, classes) {
   return svg("path", { class: `line ${classes}`, d: steps.join("") });
 }
 
-const markAt = (pixel, box, classes) => svg("path", { class: `mark ${classes}`, d: `M${pixel},${box.y}v${box.height}` });
+const markAt = (pixel, box, classes) =>
+  svg("path", { class: `mark ${classes}`, d: `M${pixel},${box.y}v${box.height}` });
 
 /** `labels` are [pixel, text, classes], the most important first. Those that find no room are left out. */
 function labelsAbove(labels, box, rowCount) {
@@ -164,8 +165,13 @@ class ZoomArea extends PlotArea {
     const [min, max] = this.#range;
     const stroke = (at, length) => (at >= min && at <= max ? `M${x(at)},${box.y}v${length}` : "");
     const spaced = set && this.zoom.harmonics && set[0] > (max - min) / 100;
-    const harmonics = spaced ? multiples(min, max, set[0]).map((at) => stroke(at, box.height / 6)) : [];
-    this.cursor.setAttribute("d", [...known([set, pointed]).map(([at]) => stroke(at, box.height)), ...harmonics].join(""));
+    const harmonics = spaced
+      ? multiples(Math.max(min, set[0]), max, set[0]).map((at) => stroke(at, box.height / 6))
+      : [];
+    this.cursor.setAttribute(
+      "d",
+      [...known([set, pointed]).map(([at]) => stroke(at, box.height)), ...harmonics].join(""),
+    );
     this.#reading.textContent = (pointed ?? set)?.[1] ?? "Drag to zoom. Click to set the cursor.";
     this.#reading.classList.toggle("reading", Boolean(pointed ?? set));
     if (this.#pressedAt == null || !pointer) return;

@@ -28,7 +28,8 @@ function verdict({ health, channels, events }) {
   ].find(Boolean);
 }
 
-const warnings = (health) => present([health.broker.error, health.broker.warnings, health.outbox.warning, health.problems]);
+const warnings = (health) =>
+  present([health.broker.error, health.broker.warnings, health.outbox.warning, health.problems]);
 
 function healthList({ broker, outbox, sources, ...agent }) {
   const row = (name, tone, state, ...notes) => [name, badge(tone, state), present(notes).map((text) => note(text))];

@@ -59,13 +59,14 @@ function channelTile(channel) {
   const { name, summary, status, zone } = channel;
   const { velocity_rms_mm_s: velocity, rms } = summary?.clean ?? {};
   const level = velocity == null ? `${quantity(rms, summary?.unit)} RMS` : quantity(velocity, "mm/s");
+  const remark = status === "stopped" ? "stopped" : !channel.armed && "not armed";
   return {
     channel,
     key: name,
     name,
     calm: statusBadge(channel),
-    detail: [summary ? level : "No summary yet", zone && `zone ${zone}`, !channel.armed && "not armed"],
-    dim: status !== "good" || !channel.armed,
+    detail: status === "bad" ? [] : [summary ? level : "No summary yet", zone && `zone ${zone}`, remark],
+    remark,
     chosen: name === shownName,
     choose: () => (location.hash = linkTo(name)),
   };
@@ -103,16 +104,16 @@ function showOverview(channel) {
   show(byId("health"), healthList(health));
   byId("channel").hidden = byId("signal").hidden = byId("what-if").hidden = !channel;
   if (!channel) return;
-  const { name, sensitivity, stage, summary } = channel;
-  const alarm = stage > 0 && events.find((event) => event.channel === name && event.kind === "degradation");
-  showIfChanged(byId("levels"), [withoutCounts(channel), alarm], () => [
+  const { name, sensitivity, summary } = channel;
+  const ownEvents = events.filter((event) => event.channel === name);
+  showIfChanged(byId("levels"), [withoutCounts(channel), ownEvents], () => [
     html(
       "div",
       { class: "heading" },
       html("h2", {}, html("span", {}, name), " ", troubleBadges(channel)),
       summary && note(`${clock(Date.parse(summary.time) / 1000)} · ${percent(summary.quality)} kept`),
     ),
-    alarm && html("p", { class: `finding ${stageTone(stage)}` }, `${clock(alarm.time_s)}: ${alarm.reason}`),
+    alarmReason(channel, ownEvents, clock),
     levelFacts(channel),
   ]);
   showIfChanged(byId("what-if"), [name, sensitivity], () =>
@@ -130,8 +131,17 @@ function showAnswer(id, name, answer, render, ...otherData) {
 async function showSignal({ name, rate_hz, judged_s, status, kind }) {
   const plots = await ask("channel", { channel: name });
   const about = present([rate_hz && hertz(rate_hz), judged_s && `judged up to ${clock(judged_s)}`]).join(" · ");
-  const heading = () => html("div", { class: "heading" }, html("h2", {}, "Signal ", statusBadge({ status, kind })), note(about));
-  showAnswer("signal", name, plots, () => [heading(), plots.refused ? blank(plots.refused) : signalPlots(plots)], about, status, kind);
+  const heading = () =>
+    html("div", { class: "heading" }, html("h2", {}, "Signal ", statusBadge({ status, kind })), note(about));
+  showAnswer(
+    "signal",
+    name,
+    plots,
+    () => [heading(), plots.refused ? blank(plots.refused) : signalPlots(plots)],
+    about,
+    status,
+    kind,
+  );
 }
 
 async function showSpectra({ name, summary, defect }) {
@@ -262,5 +272,7 @@ async function keepFresh() {
 addEventListener("hashchange", refresh);
 // Whoever works on a channel stays on it.
 for (const type of ["pointerup", "keydown"])
-  document.querySelector("main").addEventListener(type, () => shownName && history.replaceState(null, "", linkTo(shownName)));
+  document
+    .querySelector("main")
+    .addEventListener(type, () => shownName && history.replaceState(null, "", linkTo(shownName)));
 keepFresh();

@@ -20,7 +20,7 @@ function sectionTile(section, index, chosen) {
     name: many ? fileName(section.recording) : section.channel,
     calm: cutBadge(section),
     detail: [many && section.channel, section.zone && `zone ${section.zone}`, counted(eventCount(section), "event")],
-    dim: eventCount(section) > 0,
+    remark: eventCount(section) > 0 && "with events",
     chosen: section === chosen,
     choose: () => showSection(section),
   };
@@ -54,6 +54,7 @@ function showSection(section) {
       html("h2", {}, html("span", {}, section.channel), " ", troubleBadges(section)),
       note(section.recording),
     ),
+    alarmReason(section, [...(details?.events ?? [])].reverse(), position),
     facts("facts", [
       ["Signal", duration(section.duration_s)],
       ["Rate", hertz(section.rate_hz)],
@@ -64,7 +65,7 @@ function showSection(section) {
     ]),
     details
       ? [
-          trendPlot(details.trend, views, FROM_START),
+          details.trend.time_s.length > 1 && trendPlot(details.trend, views, FROM_START),
           details.machine_spectra
             ? machineSpectra(details.machine_spectra, views, position, section.defect)
             : blank("Too little good data was kept for a spectrum."),

@@ -39,7 +39,10 @@ function spectrumZoom(spectrum, { unit, shaft_hz, openingHz, notable, marks, lab
       xAxis: linearAxis(min, max, "Hz"),
       yAxis: linearAxis(0, 1.08 * highest(shown.map(([, rms]) => rms)) || spectrum.step),
       top: labelRows * LABEL_ROW + 2,
-      draw: (x, y, box) => [marksIn(box).map(([hz, , classes]) => markAt(x(hz), box, classes)), line(shown, x, y, "clean")],
+      draw: (x, y, box) => [
+        marksIn(box).map(([hz, , classes]) => markAt(x(hz), box, classes)),
+        line(shown, x, y, "clean"),
+      ],
       drawAbove: (x, box) =>
         labelsAbove(
           marksIn(box).flatMap(([hz, label, classes]) => (label ? [[x(hz), label, classes]] : [])),
@@ -73,22 +76,32 @@ function velocityFigure({ velocity, acceleration, unit, shaft_hz }, view, about)
   if (!spectrum) return figure("velocity", "Velocity spectrum", [], "There is no vibration to analyse.");
   const marks = (...range) =>
     shaft_hz ? harmonicsOf(shaft_hz, ...range).map(([order, hz]) => [hz, `${order}×`, order > 1 ? "faint" : ""]) : [];
-  const missing = [!unit && "Set unit for velocity", shaft_hz == null && "Set rpm for orders"];
-  const options = { unit: shownUnit, shaft_hz, openingHz: OPENING_ORDERS * shaft_hz, notable: 0.05, marks, labelRows: 1 };
+  const missing = [!unit && "Velocity needs unit", shaft_hz == null && "Orders need rpm"];
+  const options = {
+    unit: shownUnit,
+    shaft_hz,
+    openingHz: OPENING_ORDERS * shaft_hz,
+    notable: 0.05,
+    marks,
+    labelRows: 1,
+  };
   const legend = [html("span", {}, present([...missing, about]).join(" · "))];
   return zoomFigure("velocity", title, legend, spectrumZoom(spectrum, options), view);
 }
 
 /** Every defect's rate, the chosen one's harmonics and sidebands, and the shaft's speed. */
 function defectMarks({ defect_rates_hz: rates, shaft_hz }, chosen, ...range) {
-  const label = (order) => (chosen === "ball" ? `${2 * order}×BSF` : `${order > 1 ? `${order}×` : ""}${DEFECT_RATES[chosen]}`);
+  const label = (order) =>
+    chosen === "ball" ? `${2 * order}×BSF` : `${order > 1 ? `${order}×` : ""}${DEFECT_RATES[chosen]}`;
   const family = chosen ? harmonicsOf(rates[chosen], ...range) : [];
   // A defect that travels through the load zone has sidebands at the rate at which it does.
   const spacing = { inner_race: shaft_hz, ball: rates.cage }[chosen];
   const sidebands = spacing ? family.flatMap(([, hz]) => [hz - spacing, hz + spacing]) : [];
   return [
     ...family.map(([order, hz]) => [hz, label(order), chosen]),
-    ...Object.keys(rates).flatMap((defect) => (defect === chosen ? [] : [[rates[defect], DEFECT_RATES[defect], defect]])),
+    ...Object.keys(rates).flatMap((defect) =>
+      defect === chosen ? [] : [[rates[defect], DEFECT_RATES[defect], defect]],
+    ),
     ...(shaft_hz ? [[shaft_hz, "1×", ""]] : []),
     ...sidebands.map((hz) => [hz, null, `${chosen} faint`]),
   ];
@@ -96,7 +109,8 @@ function defectMarks({ defect_rates_hz: rates, shaft_hz }, chosen, ...range) {
 
 function envelopeFigure(spectra, view, defect, redraw) {
   const { envelope, envelope_band_hz: band, defect_rates_hz: rates, unit, shaft_hz } = spectra;
-  if (!envelope) return figure("envelope", "Envelope spectrum", [], "An envelope needs a sample rate of 1 kHz or more.");
+  if (!envelope)
+    return figure("envelope", "Envelope spectrum", [], "An envelope needs vibration, sampled at 1 kHz or more.");
   const defects = Object.keys(rates);
   const chosen = defects.find((each) => each === (view.defect ?? defect ?? spectra.defect));
   const choose = (choice) => {
@@ -104,9 +118,19 @@ function envelopeFigure(spectra, view, defect, redraw) {
     redraw();
   };
   const label = (each) => html("span", { class: `key ${each}` }, `${sentence(defectName(each))} ${hertz(rates[each])}`);
-  const about = present([!defects.length && "Set rpm and bearing for defect frequencies", `Band ${band.map(hertz).join(" to ")}`]);
+  const about = present([
+    !defects.length && "Defect frequencies need rpm and bearing",
+    `Band ${band.map(hertz).join(" to ")}`,
+  ]);
   const marks = (...range) => defectMarks(spectra, chosen, ...range);
-  const options = { unit, shaft_hz, openingHz: OPENING_HARMONICS * rates.inner_race, notable: 0.7, marks, labelRows: 2 };
+  const options = {
+    unit,
+    shaft_hz,
+    openingHz: OPENING_HARMONICS * rates.inner_race,
+    notable: 0.7,
+    marks,
+    labelRows: 2,
+  };
   const title = inUnit("Envelope spectrum", `${unit ?? ""} RMS`);
   return [
     zoomFigure("envelope", title, [html("span", {}, about.join(" · "))], spectrumZoom(envelope, options), view),

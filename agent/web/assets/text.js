@@ -12,7 +12,8 @@ function fill(element, attributes, children) {
   return element;
 }
 
-const present = (children) => children.flat(Infinity).filter((child) => child instanceof Node || typeof child === "string");
+const present = (children) =>
+  children.flat(Infinity).filter((child) => child instanceof Node || typeof child === "string");
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -31,7 +32,8 @@ function show(element, ...children) {
 const shownData = new WeakMap();
 
 let pointer = null; // the last pointer event, so that a readout and a press outlast a refresh
-for (const type of ["pointermove", "pointerdown", "pointerup"]) addEventListener(type, (event) => (pointer = event), true);
+for (const type of ["pointermove", "pointerdown", "pointerup"])
+  addEventListener(type, (event) => (pointer = event), true);
 for (const type of ["pointercancel", "scroll"]) addEventListener(type, () => (pointer = null), true);
 
 /** Leave an element alone while its data is the same, so that text can be selected, and while it is pressed. */

@@ -12,6 +12,7 @@ const LIMITS = {
 const ZONE_TONES = { A: "good", B: "good", C: "warn", D: "bad" };
 const LABEL_MARGIN = 56;
 const MOST_DOTS = 40;
+const RAW_DIFFERS = 0.02;
 const PAUSE = 6; // times the steps around it: the agent or the sensor was off, and the line is broken
 
 const stageTone = (stage) => (stage > 1 ? "bad" : "warn");
@@ -40,9 +41,20 @@ function unbrokenRuns(times) {
 function trendTop(series, zoneLimits, shown) {
   const inView = (values) => known(shown.map((index) => values?.[index]));
   const level = highest([0, ...inView(series.mean), ...inView(series.highest)]);
-  const limits = [...Object.keys(LIMITS).slice(1).flatMap((limit) => inView(series[limit]).slice(-1)), ...zoneLimits];
+  const limits = [
+    ...Object.keys(LIMITS)
+      .slice(1)
+      .flatMap((limit) => inView(series[limit]).slice(-1)),
+    ...zoneLimits,
+  ];
   const next = limits.find((limit) => limit > level) ?? level;
   return 1.12 * clamp(highest(inView(series.raw)), next, 2 * next || Infinity) || 1;
+}
+
+/** The raw level only where it differs from the clean one, and next to that, so that it hides nothing. */
+function rawWhereCut({ mean, highest: clean = mean, raw }) {
+  const differs = (index) => Math.abs(raw[index] - clean[index]) > RAW_DIFFERS * clean[index];
+  return raw.map((value, index) => ([index - 1, index, index + 1].some(differs) ? value : null));
 }
 
 function zoneBands(limits, y, box) {
@@ -65,14 +77,18 @@ function trendZoom({ time_s: times, stage }, series, zoneLimits, unit, time) {
   const runs = unbrokenRuns(times);
   const limits = Object.entries(LIMITS).filter(([limit]) => series[limit]);
   const stageMarks = stage.flatMap((now, index) =>
-    index && now !== stage[index - 1] ? [[times[index], now ? `stage ${now}` : "reset", now ? stageTone(now) : ""]] : [],
+    index && now !== stage[index - 1]
+      ? [[times[index], now ? `stage ${now}` : "reset", now ? stageTone(now) : ""]]
+      : [],
   );
   const points = (values) => runs.flatMap((run) => [...run.map((index) => [times[index], values[index]]), []]);
   const band = (x, y) => {
     const edge = (run, values) => run.map((index) => `${x(times[index])},${y(values[index] ?? 0)}`);
     const shapes = runs
       .map((run) => run.filter((index) => series.mean[index] != null))
-      .map((run) => (run.length ? `M${[...edge(run, series.highest), ...edge(run, series.mean).reverse()].join("L")}Z` : ""));
+      .map((run) =>
+        run.length ? `M${[...edge(run, series.highest), ...edge(run, series.mean).reverse()].join("L")}Z` : "",
+      );
     return svg("path", { class: "band", d: shapes.join("") });
   };
   const read = (wanted) => {
@@ -97,7 +113,7 @@ function trendZoom({ time_s: times, stage }, series, zoneLimits, unit, time) {
         ),
         marks.map(([at, , tone]) => markAt(x(at), box, tone)),
         limits.map(([limit, [, tone]]) => line(points(series[limit]), x, y, `limit ${limit} ${tone}`)),
-        series.raw && line(points(series.raw), x, y, "raw"),
+        series.raw && line(points(rawWhereCut(series)), x, y, "raw"),
         series.highest && band(x, y),
         line(points(series.mean), x, y, "clean"),
         shown.length <= MOST_DOTS && line(dots(), x, y, "clean dots"),
@@ -120,7 +136,13 @@ function trendZoom({ time_s: times, stage }, series, zoneLimits, unit, time) {
   const length = times.at(-1) - times[0];
   const slack = length / 80 || 5;
   const whole = [times[0] - slack, times.at(-1) + slack];
-  return { plotAt, whole, opening: whole, narrowest: Math.min((8 * length) / times.length, length) || 2 * slack, stops: times };
+  return {
+    plotAt,
+    whole,
+    opening: whole,
+    narrowest: Math.min((8 * length) / times.length, length) || 2 * slack,
+    stops: times,
+  };
 }
 
 /** `time` is { axis(min, max), text(seconds) }: the page tells the time of day, the report the time from the start. */
@@ -142,6 +164,12 @@ function trendPlot(trend, views, time) {
       series.raw && ["raw", "raw"],
     ];
     const legend = [...keys.filter(Boolean), choices(offered, level, choose, (each) => LEVELS[each])];
-    return zoomFigure("trend", inUnit("Trend", unit), legend, trendZoom(trend, series, zoneLimits, unit, time), views.trend);
+    return zoomFigure(
+      "trend",
+      inUnit("Trend", unit),
+      legend,
+      trendZoom(trend, series, zoneLimits, unit, time),
+      views.trend,
+    );
   });
 }

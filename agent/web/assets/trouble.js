@@ -33,6 +33,12 @@ function troubleVerdict(channels) {
   return [tone, `${text} on ${worst.name}${others.length ? `, and trouble on ${others.length} more` : ""}`];
 }
 
+/** The reason of the alarm that stands. `events` are the channel's, newest first. */
+function alarmReason({ stage }, events, timeText) {
+  const alarm = stage > 0 && events.find((event) => event.kind === "degradation");
+  return alarm && html("p", { class: `finding ${stageTone(stage)}` }, `${timeText(alarm.time_s)}: ${alarm.reason}`);
+}
+
 const zoneFact = (zone) => zone && toned(ZONE_TONES[zone], zone);
 
 const defectFact = ({ defect, defect_is_steady }) =>
@@ -44,9 +50,20 @@ function stageFact({ stage, stage_now, armed }) {
   return armed ? ["None", small("alarm armed")] : [toned("plain", "Not armed"), small("no healthy level yet")];
 }
 
+function calmCount(entries) {
+  const remarks = present(entries.map(({ remark }) => remark));
+  const count = (remark) => `${remarks.filter((each) => each === remark).length} ${remark}`;
+  return [`${counted(entries.length, "channel")} with no trouble seen`, ...[...new Set(remarks)].map(count)].join(
+    " · ",
+  );
+}
+
 let calmListIsOpen = matchMedia("(min-width: 561px)").matches;
 
-/** `entries` are { channel, key, name, calm, detail, dim, chosen, choose }; `calm` is the badge of one with no trouble. */
+/**
+ * `entries` are { channel, key, name, calm, detail, remark, chosen, choose }.
+ * `calm` is the badge of one with no trouble, and a `remark` says why it is not green all the same.
+ */
 function tiles(entries) {
   const button = ({ key, name, chosen, choose }, attributes, ...content) =>
     html(
@@ -66,7 +83,10 @@ function tiles(entries) {
     );
   };
   const brief = (entry) =>
-    button(entry, { class: entry.dim ? "tile dim" : "tile", title: `${entry.calm.textContent} · ${detailOf(entry)}` });
+    button(entry, {
+      class: entry.remark ? "tile dim" : "tile",
+      title: `${entry.calm.textContent} · ${detailOf(entry)}`,
+    });
   if (entries.length < 2) return null;
   const calm = entries.length > MOST_FULL_TILES ? entries.filter(({ channel }) => !trouble(channel)) : [];
   return [
@@ -75,7 +95,7 @@ function tiles(entries) {
       html(
         "details",
         { open: calmListIsOpen ? "" : null, toggle: ({ target }) => (calmListIsOpen = target.open) },
-        html("summary", { class: "note", "data-key": "calm list" }, `${counted(calm.length, "channel")} with no trouble seen`),
+        html("summary", { class: "note", "data-key": "calm list" }, calmCount(calm)),
         html("div", { class: "tiles" }, calm.map(brief)),
       ),
   ];

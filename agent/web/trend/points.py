@@ -110,5 +110,11 @@ class TrendBuffer:
         if len(self._parts) > LOOSE_POINTS:
             self._parts = [self._thin(self.points()).tobytes()]
 
+    def raise_stage(self, stage: int) -> None:
+        """An alarm follows the summary that raised it, and belongs to that summary's point."""
+        last = np.frombuffer(self._parts[-1], POINT).copy()
+        last["stage"][-1:] = stage
+        self._parts[-1] = last.tobytes()
+
     def points(self) -> Points:
         return np.frombuffer(b"".join(self._parts), POINT)

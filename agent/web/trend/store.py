@@ -52,7 +52,10 @@ class TrendStore:
         with self._unsaved_lock:
             self._unsaved.setdefault(channel, TrendBuffer()).add(points)
 
-    def save_soon(self) -> None:
+    def raise_stage(self, channel: str, stage: int) -> None:
+        """Saves at once, as what led up to an alarm must outlast a power cut."""
+        with self._unsaved_lock:
+            self._unsaved.get(channel, TrendBuffer()).raise_stage(stage)
         self._due.set()
 
     def read(self, channel: str) -> Points:

@@ -14,6 +14,7 @@ from agent.web.trend import store
 from agent.web.trend.points import MOST_POINTS, TrendBuffer, merged, thinned, trend_point
 from agent.web.trend.store import LARGEST_FILE, RECORD, TrendStore
 from agent.web.trend.views import PLOTTED_POINTS, plot_trend, trend_csv
+from tests.rigs.waiting import wait_until
 
 DAY_S = 86_400
 START_S = 20_000 * DAY_S
@@ -149,6 +150,16 @@ def test_the_channel_that_was_written_longest_ago_makes_room(tmp_path, monkeypat
         trends.add(name, point(0))
         trends.save()
     assert [len(trends.read(name)) for name in "abc"] == [2, 0, 1]
+
+
+def test_an_alarm_is_saved_at_once_on_the_point_that_raised_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "FIRST_SAVE_S", 3600)
+    trends = TrendStore(tmp_path)
+    trends.start()
+    trends.add("pump", series(np.arange(3)))
+    trends.raise_stage("pump", 2)
+    wait_until(lambda: saved(tmp_path)["stage"].tolist() == [0, 0, 2], "the save")
+    trends.stop()
 
 
 def test_a_stored_trend_of_version_1_opens_whole(tmp_path):
