@@ -156,3 +156,12 @@ def test_after_a_restart_the_trend_shows_the_wear_against_its_limits(browser, tm
             page.get_by_role("link", name="Download CSV").click()
         assert download.value.suggested_filename == "pump-trend.csv"
         assert len(list(csv.DictReader(download.value.path().read_text().splitlines()))) == 80
+
+
+def test_a_fleets_page_waits_for_its_first_sensor(browser, site):
+    site.channels.clear()
+    with visit(browser, site.server.url) as page:
+        expect(page.locator("#verdict")).to_have_text("No sensor has sent yet")
+        expect(page.locator("#channel")).to_be_hidden()
+        site.channels["new-x"] = site.new_channel("new-x")
+        expect(page.locator("#channel h2")).to_have_text("new-x")
