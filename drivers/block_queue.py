@@ -59,7 +59,7 @@ class BlockQueue:
             if not self._live:
                 return 0
             bytes_per_s = block.rate_hz * block.samples.shape[1] * block.samples.itemsize * len(self._arrivals)
-            self._capacity = min(max(round(SIGNAL_S * bytes_per_s), LEAST_BYTES, 3 * _size(block)), MOST_BYTES)
+            self._capacity = min(max(round(SIGNAL_S * bytes_per_s), self._capacity, 3 * _size(block)), MOST_BYTES)
             return self._shed() if self._bytes > self._capacity else 0
 
     def first(self, device: str) -> Arrival | None:

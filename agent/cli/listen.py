@@ -7,8 +7,7 @@ import threading
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from statistics import median_low
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
@@ -19,7 +18,8 @@ from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, BrokerSettings
 from drivers.broker.subscription import Subscription
-from drivers.mqtt.guess.mappings import HeardMessage, TriedMapping, likely_mappings, messages_per_s, try_settings
+from drivers.mqtt.guess.mappings import HeardMessage, Keys, TriedMapping, likely_mappings, messages_per_s, try_settings
+from drivers.mqtt.guess.topics import topic_keys
 from drivers.mqtt.source import MqttSettings, credential_for
 from drivers.mqtt.topic import TopicPattern
 from drivers.source import DEVICE, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Samples
@@ -71,14 +71,17 @@ def run(args: Namespace) -> int:
     _comment(f"The first message on {busiest[0][0].topic}: {_preview(busiest[0][0].content)}", "")
     if source:
         samples, _, dropped = try_settings(source, messages)
-        _comment(f"The config's source cannot read {dropped} of {len(messages)} messages.", *_levels(samples), "")
-    if not (mappings := likely_mappings(busiest[0])):
+        _comment(
+            f"The config's source reads {len(messages) - dropped} of {len(messages)} messages.", *_levels(samples), ""
+        )
+    keys, heard = topic_keys(busiest)
+    if not (mappings := likely_mappings(heard)):
         raise RunError("no mapping gives a plausible signal. Listen for longer, or take the layout from the firmware")
     _comment("Mappings that give a plausible signal, the likeliest first. At rest, only gravity moves the mean.")
     for number, mapping in enumerate(mappings, 1):
         _comment(f"{number}. {_flow(mapping.keys or {'format': 'json'})}", *_levels(mapping.samples))
     own_broker = {"mqtt": dict(zip(("host", "port"), broker.address, strict=True))} if args.host or args.port else {}
-    print("sources:", *_snippet(mappings[0], busiest, own_broker), sep="\n")
+    print("sources:", *_snippet(mappings[0], keys | own_broker | mappings[0].keys, len(heard)), sep="\n")
     return 0
 
 
@@ -153,19 +156,19 @@ def _levels(samples: Samples) -> Iterator[str]:
             )
 
 
-def _snippet(mapping: TriedMapping, topics: list[list[HeardMessage]], own_broker: dict[str, Any]) -> Iterator[str]:
-    topic, heard, keys = _fleet_topic(topics), topics[0], mapping.keys
+def _snippet(mapping: TriedMapping, keys: Keys, messages: int) -> Iterator[str]:
+    topic = keys["topic"]
     name = DEVICE if DEVICE in topic or "device" in keys.get("paths", ()) else "sensor"
     count = mapping.samples.shape[1]
     channels = (
         [name] if count == 1 else [f"{name}-{ending}" for ending in ("xyz" if count == 3 else range(1, count + 1))]
     )
     yield "  - type: mqtt"
-    for key, value in ({"topic": topic} | own_broker | keys).items():
+    for key, value in keys.items():
         yield f"    {key}: {_flow(value)}"
     paced_hz, rate_hz = mapping.paced_hz, mapping.stated_hz
-    joined = {"part", "offset"} & set(keys.get("paths", ()))
-    if not joined and (len(heard) < 3 or (paced_hz and paced_hz < 0.5 * (rate_hz or LOWEST_RATE_HZ))):
+    joined = "{part}" in topic or {"part", "offset"} & set(keys.get("paths", ()))
+    if not joined and (messages < 3 or (paced_hz and paced_hz < 0.5 * (rate_hz or LOWEST_RATE_HZ))):
         yield "    snapshots: true  # if it pauses between captures"
     if rate_hz:
         yield f"    # The messages state {rate_hz:g} Hz" + (
@@ -179,19 +182,6 @@ def _snippet(mapping: TriedMapping, topics: list[list[HeardMessage]], own_broker
         yield "    rate: HZ  # fill in the sensor's rate: the messages do not show it"
     yield "    # unit: g  # or mg, m/s2, mm/s2. For counts, write each channel as {name: NAME, scale: UNITS_PER_COUNT}"
     yield f"    channels: {_flow(channels)}"
-
-
-def _fleet_topic(topics: list[list[HeardMessage]]) -> str:
-    """The busiest topic, with `{device}` for the one level in which it differs from others that carry the like."""
-    levels = topics[0][0].topic.split("/")
-    size = median_low(len(message.content) for message in topics[0])
-    for other in topics[1:]:
-        other_levels = other[0].topic.split("/")
-        if len(other_levels) == len(levels) and 0.5 < len(other[0].content) / size < 2:
-            differing = [at for at, level in enumerate(levels) if level != other_levels[at]]
-            if len(differing) == 1:
-                return "/".join(DEVICE if at in differing else level for at, level in enumerate(levels))
-    return "/".join(levels)
 
 
 def _flow(value: object) -> str:

@@ -42,6 +42,7 @@ class JoinedCapture(NamedTuple):
 class _OpenCapture:
     name: str | None
     heard_at: float
+    by_offset: bool  # or else by part
     pieces: dict[int, Payload] = field(default_factory=dict)  # by part or offset
     items: int = 0  # of all bodies
     count: int | None = None  # `parts` or `total`
@@ -77,7 +78,7 @@ class CaptureJoiner:
                 raise Dropped(f"it is a second copy of piece {place}", "repeated")
             capture = None
         if capture is None:
-            self._open.append(capture := _OpenCapture(facts.capture, now))
+            self._open.append(capture := _OpenCapture(facts.capture, now, facts.offset is not None))
         elif (
             len(capture.pieces) >= MOST_PIECES
             or (capture.items + len(piece.body)) * piece.body.itemsize > MAX_PAYLOAD_BYTES
@@ -117,7 +118,7 @@ class CaptureJoiner:
     def _find_unit(self, capture: _OpenCapture, place: int) -> None:
         """An offset may count samples, values or bytes: two pieces that adjoin show which."""
         piece = capture.pieces[place]
-        if capture.items_per_offset is None and piece.facts.offset is not None:
+        if capture.items_per_offset is None and capture.by_offset:
             for unit in (*self._decoder.sizes(piece.body), 1):
                 for start in list(capture.pieces)[-2:]:
                     if start + len(capture.pieces[start].body) / unit in capture.pieces:
@@ -130,28 +131,35 @@ class CaptureJoiner:
         return capture.items_per_offset or self._decoder.sizes(first.body)[0]
 
     def _is_due(self, capture: _OpenCapture, now: float) -> bool:
-        pieces, count, waited_s = capture.pieces, capture.count, now - capture.heard_at
-        last_place, last = next(reversed(pieces.items()))
-        if last.facts.offset is not None:
-            whole = bool(count) and capture.items == (count or 0) * self._unit(capture)
-            ended = bool(count) and last_place + len(last.body) / self._unit(capture) >= (count or 0)
-        elif self._settings.countdown:
-            highest = count - 1 if count else self._usual_places[1] if self._usual_places else MOST_PIECES
-            ended = 0 in pieces
-            whole = ended and len(pieces) > max(highest, max(pieces))
-        else:
-            whole, ended = len(pieces) == count, bool(count) and last_place >= (count or 0) - (0 in pieces)
-        if not count and not self._settings.countdown and self._usual_places:
-            ended = self._usual_places[1] == last_place
-        if whole or len(self._open) > 2 or (len(self._open) == 2 and self._open[1].name == capture.name):
+        later = self._open[1:]
+        if self._is_whole(capture) or len(later) > 1 or (later and later[0].name == capture.name):
             return True
-        return waited_s > (
-            min(STRAGGLER_S, self._settings.timeout_s) if ended or len(self._open) > 1 else self._settings.timeout_s
+        timeout_s = self._settings.timeout_s
+        return now - capture.heard_at > (
+            min(STRAGGLER_S, timeout_s) if later or self._has_ended(capture) else timeout_s
         )
 
+    def _is_whole(self, capture: _OpenCapture) -> bool:
+        pieces, count = capture.pieces, capture.count
+        if capture.by_offset:
+            return capture.items == (count or 0) * self._unit(capture)
+        if self._settings.countdown and not count and self._usual_places:
+            return 0 in pieces and len(pieces) > max(self._usual_places[1], *pieces)
+        return len(pieces) == count
+
+    def _has_ended(self, capture: _OpenCapture) -> bool:
+        """Whether its last piece seems to have come."""
+        place, count = next(reversed(capture.pieces)), capture.count
+        if self._settings.countdown:
+            return 0 in capture.pieces
+        if not count:
+            return self._usual_places is not None and place == self._usual_places[1]
+        if capture.by_offset:
+            return place + len(capture.pieces[place].body) / self._unit(capture) >= count
+        return place >= count - (0 in capture.pieces)
+
     def _join(self, capture: _OpenCapture) -> JoinedCapture:
-        by_offset = next(iter(capture.pieces.values())).facts.offset is not None
-        starts, length, sure = self._offsets(capture) if by_offset else self._parts(capture)
+        starts, length, sure = self._offsets(capture) if capture.by_offset else self._parts(capture)
         self._usual_places = min(capture.pieces), max(capture.pieces)
         pieces = [capture.pieces[place] for place in starts]
         facts = Facts(
@@ -176,6 +184,9 @@ class CaptureJoiner:
     def _offsets(self, capture: _OpenCapture) -> tuple[dict[int, int], int, bool]:
         """Where each piece starts, in the order of the samples; the whole length; and whether those are sure."""
         unit, end = self._unit(capture), 0
+        if list(capture.pieces) == [0]:  # a lone piece proves no unit, and is whole if its length fits one
+            units = self._decoder.sizes(capture.pieces[0].body)
+            unit = next((each for each in (*units, 1) if capture.items == (capture.count or 0) * each), unit)
         starts = {place: place * unit for place in sorted(capture.pieces)}
         for place, start in starts.items():
             if start < end:

@@ -44,6 +44,8 @@ class TopicSettings(PayloadSettings, kw_only=True, frozen=True):
             raise ValueError(f"a fleet needs {DEVICE} in its `topic`, or `paths.device`")
         if self.maps("part") and self.maps("offset"):
             raise ValueError("a piece of a capture takes its `part` or its `offset`, not both")
+        if self.join.countdown and self.maps("offset"):
+            raise ValueError("`join.countdown` is for pieces with a `part`")
         if not self.joins and (self.join != JoinSettings() or any(map(self.maps, ("capture", "parts", "total")))):
             raise ValueError("to join a capture, map each piece's `part` or `offset`")
         if self.joins and self.planar and not (self.join.parts or self.maps("parts") or self.maps("total")):

@@ -11,7 +11,8 @@ LAG_S = 0.5  # a live gap stays this far behind, so that it does not outgrow the
 CONFIRM_S = 0.25  # after the agent itself was paused, the source's thread needs a moment to deliver
 MAX_LEAD_S = 10.0  # a sender that delivers in bursts may then pause as long as the burst lasts, up to this
 LEAD_DECAY = 1.02  # so that a fast sample clock does not build up a lead
-GAIN_S, SETTLE_S = 0.1, 1.0  # a backlog is in once it has not gained so much on the clock for so long
+GAIN_S, SETTLE_S = 0.1, 1.5  # a backlog is in once it has not gained so much on the clock for so long
+NEXT_BURST_S = 5.0
 RATE_DOUBT = 0.05
 
 LATE_PERIODS = 3
@@ -81,16 +82,18 @@ class StreamSilence:
 def shortfall(arrivals: Iterable[Arrival], since: float, now: float, rate_hz: float) -> tuple[float, bool]:
     """The seconds after `since` that these blocks do not fill, and whether that is final.
 
-    It is not final while they come faster than they were taken, as a backlog does.
+    A backlog comes faster than it was taken, and maybe in several bursts. So the result is final once blocks have
+    come at their own pace for a while, or have stopped coming.
     """
-    least, gained_at, signal_s = math.inf, math.inf, 0.0
+    least, signal_s, steady_s, last = math.inf, 0.0, 0.0, since
     for block, moment, _ in arrivals:
-        if moment > gained_at + SETTLE_S:
-            return least, True
-        signal_s += (block.lost + len(block.samples)) / rate_hz
+        length_s = (block.lost + len(block.samples)) / rate_hz
+        signal_s, steady_s, last = signal_s + length_s, steady_s + min(moment - last, 2 * length_s), moment
         if (missing_s := moment - since - signal_s) < least - GAIN_S:
-            least, gained_at = missing_s, moment
-    return least, now > gained_at + SETTLE_S
+            least, steady_s = missing_s, 0.0
+        elif steady_s > SETTLE_S:
+            return least, True
+    return least, now > last + NEXT_BURST_S
 
 
 class SnapshotSilence:

@@ -105,7 +105,10 @@ class PayloadDecoder:
     def _json_body(self, document: Any, stated: dict[str, Any]) -> Bytes | Numbers:
         paths = self._settings.paths.samples
         if isinstance(paths, list):
-            columns = [self._column(_samples_at(document, path), path) for path in paths]
+            each = [_samples_at(document, path) for path in paths]
+            if not self._number and all(type(found) is float for found in each):  # one sample a message, many a second
+                return np.array(each)
+            columns = [self._column(found, path) for found, path in zip(each, paths, strict=True)]
             if any(column.shape != (len(columns[0]),) for column in columns):
                 raise Dropped(f"the arrays at {', '.join(paths)} are not flat and of one length")
             return np.column_stack(columns).ravel()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.mqtt.guess.mappings import HeardMessage, likely_mappings
+from drivers.mqtt.guess.topics import topic_keys
 from tests.rigs.payloads import encoded, packed, vibration
 
 FRAMES = 100
@@ -86,6 +87,16 @@ def test_one_sample_a_message_from_several_devices_is_a_fleet():
     best = likely_mappings(heard(payloads, 0.005))[0]
     assert best.keys == {"paths": {"samples": ["ax", "ay", "az"], "device": "id"}}
     assert best.paced_hz == pytest.approx(100)
+
+
+def test_chunks_are_told_from_numbered_devices_and_studied_whole():
+    data = packed(COUNTS, "i16le")
+    chunks = [[HeardMessage(n, f"m/c17/chunk/{11 - n}", data[1000 * n :][:1000])] for n in range(12)]
+    keys, whole = topic_keys(chunks)
+    assert keys == {"topic": "m/{capture}/chunk/{part}", "join": {"countdown": True}}
+    assert likely_mappings(whole)[0].samples.tolist() == COUNTS.tolist()
+    devices = [[HeardMessage(5 * turn + n, f"node/{n}", data) for turn in range(3)] for n in range(5)]
+    assert topic_keys(devices)[0] == {"topic": "node/{device}"}
 
 
 @pytest.mark.parametrize("payload", [np.random.default_rng(0).bytes(6000), b"online", b'{"state": "on"}', b"[]", b"{"])

@@ -82,6 +82,15 @@ def test_data_that_is_late_but_whole_is_no_gap_and_keeps_its_times(stall_s, catc
     assert run.timeline.rate_hz == pytest.approx(sender.get("true_hz", RATE), rel=0.002)
 
 
+def test_a_backlog_may_come_in_several_bursts():
+    sent = stream(60)
+    late = [
+        each._replace(moment=32 + 3 * ((each.moment - 20) // 7)) if 20 < each.moment < 38 else each for each in sent
+    ]
+    run = Run(late)
+    assert (run.lost, run.position) == (0, 60 * RATE)
+
+
 @pytest.mark.parametrize(("stall_s", "counted"), [(8, False), (40, True)])
 def test_data_that_comes_after_its_gap_was_reported_is_counted_once(stall_s, counted):
     run = Run(stalled(stream(90, counted=counted), 20, stall_s))
