@@ -89,9 +89,9 @@ class CaptureJoiner:
         self._find_unit(capture, place)
         return self.release(now)
 
-    def release(self, now: float, *, all_due: bool = False) -> list[JoinedCapture]:
+    def release(self, now: float) -> list[JoinedCapture]:
         joined = []
-        while self._open and (all_due or self._is_due(self._open[0], now)):
+        while self._open and self._is_due(self._open[0], now):
             capture = self._open.pop(0)
             checksums = {place: zlib.crc32(piece.body.data) for place, piece in capture.pieces.items()}
             self._closed = capture.name, now + self._settings.timeout_s, checksums
