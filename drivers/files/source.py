@@ -9,8 +9,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from drivers import files
 from drivers.broker.settings import BrokerSettings
-from drivers.files import Recording, open_recording
 from drivers.source import Block, Rate, Source, SourceError, SourceSettings
 
 log = logging.getLogger(__name__)
@@ -60,16 +60,16 @@ class FileSource(Source):
                     return
                 yield Block(samples, rate_hz, block.unit, lost)
 
-    def _open(self) -> Recording:
+    def _open(self) -> "files.Recording":
         settings, names = self._settings, self._settings.channel_names
         picks = [str(column) for column in settings.columns]
-        recording = open_recording(settings.path, settings.rate, settings.unit, picks)
+        recording = files.open_recording(settings.path, settings.rate, settings.unit, picks)
         picks = picks or (names if set(names) <= set(recording.offered) else recording.channels[: len(names)])
         if len(picks) < len(names):
             found = ", ".join(recording.channels)
             raise SourceError(f"{settings.path}: `channels` names {len(names)}, and the file has only {found}")
         if picks != recording.channels:
-            recording = open_recording(settings.path, settings.rate, settings.unit, picks)
+            recording = files.open_recording(settings.path, settings.rate, settings.unit, picks)
         if len(set(recording.units)) > 1:
             raise SourceError(f"{settings.path}: only some channels are accelerations; pick with `columns`")
         return recording

@@ -18,7 +18,7 @@ _HEAD_LINES = 1000
 _LONGEST_LINE = 2000
 _RAREST_SHARE = 0.25  # of the commonest form of line; a rarer one is a message between the samples
 _LEAST_WHOLE_SHARE = 0.8
-_MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?Z?"
+_MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+(?![\d.]))?Z?"
 _STAMP = re.compile(rf"\s*(?:\[\s*(?P<bracketed>{_MOMENT}|\d+\.\d+)\s*]|(?P<bare>{_MOMENT}))\s*(?P<arrow>-?>|:(?!\d))?")
 _NUMBER = r"(?<![\w^/.])(?<!\w\[)([+-]?(?:\d+(?:{mark}\d*)?(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b))"
 _LABEL = re.compile(r"""[^\W\d][\w)\]²^"]*\s*[:=]\s*[(\[]?$""")
@@ -61,7 +61,8 @@ def convert(path: Path, scratch: Scratch) -> Converted | None:
 def _is_serial_text(texts: Sequence[str]) -> bool:
     """Whether most lines have a monitor's time stamp, or a label before a number that varies."""
     number = _number_pattern(texts)
-    lines = [line for text in texts if (line := _parse(text, number)).numbers]
+    timeless = (re.sub(rf"(?<=[,;|\t]){_MOMENT}", "", text) for text in texts)  # T09:05 is no label and number
+    lines = [line for text in timeless if (line := _parse(text, number)).numbers]
     labelled = [values for line in lines if (values := _labelled_numbers(line))]
     varying = len(labelled) if len(set(labelled)) > len(labelled) / 4 else 0  # or they are names, such as FIC:101
     all_labelled = sum(len(_labelled_numbers(line)) == len(line.numbers) for line in lines)
@@ -70,7 +71,7 @@ def _is_serial_text(texts: Sequence[str]) -> bool:
 
 
 def _labelled_numbers(line: _Line) -> tuple[str, ...]:
-    """Empty for a table's row in which a later cell only looks labelled, as `T09:05` does."""
+    """Empty for a table's row that has a label in just one of its later cells."""
     found = tuple(value for before, value in zip(line.form, line.numbers, strict=False) if _LABEL.search(before))
     return found if _LABEL.search(line.form[0]) or len(found) >= len(line.numbers) / 2 else ()
 
