@@ -56,7 +56,7 @@ class Restorer:
         return straight_line(samples)[start:end]
 
     def _model_fits(self, samples: Samples, start: int, end: int) -> bool:
-        """Unless interpolation is clearly better on good samples nearby, hidden for the trial."""
+        """Whether to use the model: yes, unless interpolation restores good samples nearby clearly better."""
         if not self._model or end - start > MODEL_SHARE * self._model.window:
             return False
         squared_errors = np.zeros(2)

@@ -122,7 +122,7 @@ class Bands(msgspec.Struct, tag="bands"):
         return (number_in(cell) - self.edges[0]) / (self.edges[-1] - self.edges[0]) - 0.5
 
     def terms(self, cell: Cell, lead: float | None) -> list[float]:
-        """A line with bends, of which only the line is carried beyond the history. The lead itself is given None."""
+        """Terms of a piecewise linear fit. Only the linear one holds beyond the history. The lead is given None."""
         value = self.position(cell)
         known = math.nan if self.is_beyond(cell) else value
         if lead is None:

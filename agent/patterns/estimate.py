@@ -22,7 +22,7 @@ CACHED_REGRESSIONS = 8
 
 
 class Gaussian(msgspec.Struct):
-    """Of the drivers and then the sensors. The scales say how much wider each spread is on rows never seen."""
+    """The joint distribution of drivers and sensors. The scales say how much wider each spread is on new rows."""
 
     mean: list[float]
     covariance: list[list[float]]

@@ -16,7 +16,7 @@ OWN_FILE = re.compile(r"readings-(\d{6,})\.csv")
 
 
 class RowRecorder:
-    """Files are numbered, not dated, as a gateway's clock may jump. Each run begins a new one."""
+    """Writes rows to numbered files, as a gateway's clock may jump. Each run begins a new file."""
 
     def __init__(self, folder: Path, columns: list[str]) -> None:
         self._folder, self._columns = folder, columns
@@ -56,5 +56,5 @@ def _append(path: Path, mode: str, cells: list[Cell]) -> None:
 
 
 def _as_text(text: str) -> str:
-    """A spreadsheet would run text that begins like a formula."""
+    """Mark text that begins like a formula, or a spreadsheet would run it."""
     return f"'{text}" if re.match(FORMULA, text.lstrip()) else text

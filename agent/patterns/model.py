@@ -41,7 +41,7 @@ class ContextClass(msgspec.Struct):
 
 
 class Model(ModelHeader, kw_only=True):
-    """Patterns speak of twice as many columns as there are sensors: first their levels, then their offsets."""
+    """A trained model. Its patterns have two columns for each sensor: first all levels, then all offsets."""
 
     dimensions: Annotated[list[Dimension], Meta(max_length=MAX_CONTEXT_COLUMNS + 1)]
     sensors: Annotated[list[SensorColumn], Meta(min_length=1, max_length=MAX_SENSORS)]
@@ -64,7 +64,7 @@ class Model(ModelHeader, kw_only=True):
 
 
 def save_model(model: Model, path: Path) -> None:
-    """A running service never sees half a file."""
+    """Write it atomically, so that a running service never sees half a file."""
     write_atomically(path, msgspec.json.encode(model))
 
 

@@ -13,7 +13,7 @@ FILL_ROUNDS = 3
 
 
 def fit_gaussian(drivers: Floats, values: Floats, spans: Floats, components: list[list[int]]) -> Gaussian:
-    """The ridge and the scales come from rows that the fit has not seen, so that new journeys are no surprise."""
+    """Fit it, with the ridge and the scales chosen on held-out rows, so that they hold for new journeys."""
     finest = (FINEST * spans) ** 2
     floors = [np.diag(np.concatenate([np.full(drivers.shape[1], ridge), finest])) for ridge in RIDGES]
     table = _filled(np.hstack([drivers, values]), floors[1])
@@ -33,7 +33,7 @@ def fit_gaussian(drivers: Floats, values: Floats, spans: Floats, components: lis
 
 
 def covariance_given_context(gaussian: Gaussian) -> Floats:
-    """Of the sensors, once the drivers have explained what they can."""
+    """The covariance of the sensors, after the effect of the drivers is taken out."""
     sensors = len(gaussian.sensor_scales)
     return np.asarray(np.linalg.inv(np.linalg.inv(gaussian.covariance)[-sensors:, -sensors:]), np.float64)
 

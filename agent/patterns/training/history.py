@@ -79,7 +79,7 @@ class TrainingHistory:
         return None
 
     def _is_text(self, column: str) -> bool:
-        """A stray word among numbers, such as "error", is an empty cell."""
+        """Whether a column holds names. A stray word among numbers, such as "error", is an empty cell."""
         labelled = sum(label is not None for journey in self.journeys for label in journey.labels.get(column, ()))
         return len(self.numbers(column)) < 0.9 * labelled
 

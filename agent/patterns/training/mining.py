@@ -80,5 +80,5 @@ def _occurrences(
 
 
 def _most_useful(found: Levels) -> Levels:
-    """Small patterns apply most often, so the large and rare ones go first."""
+    """Cut the patterns down to the limit. The large and rare ones go first, as small ones apply most often."""
     return found[np.lexsort((-found[:, 1], sizes(found[:, 2:])))[:MAX_PATTERNS]]

@@ -41,7 +41,7 @@ def train(history: TrainingHistory, advance: Callable[[float], None] = lambda ro
 
 
 def _drop_glitches(history: TrainingHistory) -> None:
-    """A lone value that is further from both neighbours than the sensor's whole range is an empty cell."""
+    """Blank each lone value that is further from both neighbours than the sensor's whole range."""
     for column in history.sensors:
         span = np.ptp(np.quantile(history.numbers(column), [0.02, 0.98]))
         for journey in history.journeys:
@@ -88,7 +88,7 @@ def _describe_sensors(history: TrainingHistory, advance: Callable[[float], None]
 
 
 def _sequences(history: TrainingHistory, model: Model, advance: Callable[[float], None]) -> Sequences:
-    """Also sets each sensor's `max_leap`."""
+    """Make the history discrete for mining, and set each sensor's `max_leap`."""
     estimator = model.estimator()
     discretise = Discretiser(model.sensors, estimator)
     levels, contexts, leaps = [], [], []
@@ -112,7 +112,7 @@ def _sequences(history: TrainingHistory, model: Model, advance: Callable[[float]
 
 
 def _max_leap(leaps: Floats, width: float) -> float:
-    """At least half a level, or each step of a coarse sensor would be one."""
+    """The largest normal leap: at least half a level, or each step of a coarse sensor would count as a leap."""
     if not len(leaps):
         return LEVELS * width
     usual, rare = np.quantile(leaps, [0.5, LEAP_QUANTILE]).tolist()

@@ -66,7 +66,7 @@ def fit(windows: Samples, rng: np.random.Generator, advance: Callable[[int], obj
 
 
 def gradients(layers: list[Layer], inputs: Samples, targets: Samples) -> list[Samples]:
-    """Of half the squared error per window, by each layer's weights and bias in turn."""
+    """The gradients of half the squared error per window, by each layer's weights and bias in turn."""
     outputs = [inputs]
     for layer in layers:
         outputs.append(layer(outputs[-1]))

@@ -119,7 +119,7 @@ def _draw_windows(excerpts: Sequence[Samples], window: int, rng: np.random.Gener
 
 
 def _faintest(finder: OutlierFinder, excerpts: Sequence[Samples], window: int) -> float:
-    """Scores grow in step with an outlier's size, so a large one tells which size would score 1."""
+    """The smallest outlier that the model finds, scaled down from the score of a large one."""
     size, found = 10, []
     for excerpt in excerpts[:: 1 + len(excerpts) // 16]:
         start, end = max(runs(np.isfinite(excerpt)).tolist(), key=lambda span: span[1] - span[0], default=(0, 0))

@@ -53,7 +53,7 @@ class Screened:
 def screen(
     stretches: Sequence[Stretch], advance: Callable[[float], None] = lambda _: None, keep: tuple[KeptKind, ...] = ()
 ) -> list[Screened]:
-    """Nobody has labelled the recording, so whatever the defaults find there, with headroom, may be real.
+    """Mark the recording's own bad data. It has no labels, so all that the defaults find may be real.
 
     The exception is faint events that come all through it. Those are the machine's habit, and false.
     """
@@ -126,7 +126,7 @@ class Evaluation:
         return Marks(scores, sum(each.false_events for each in marks), sum(each.own_missed for each in marks))
 
     def false_events(self, settings: DetectionSettings, boost: float = 1.0) -> int:
-        """In the recording as it is."""
+        """Count the false events in the recording without written faults."""
         return sum(part.false_events(find(part.stretch, settings, boost)) for part in self.parts)
 
     def _spoil(self, part: Screened) -> Trial:

@@ -1,4 +1,4 @@
-"""The two things that the swarm can be asked to make large."""
+"""The two fitness functions that the swarm can maximise."""
 
 from collections.abc import Callable
 
@@ -33,7 +33,7 @@ def known_faults(evaluation: Evaluation, start: DetectionSettings) -> Fitness:
 
 
 def score_variation(evaluation: Evaluation, start: DetectionSettings) -> Fitness:
-    """The CF-POIF paper's: the coefficient of variation of the forest's scores, on the recording as it is."""
+    """The CF-POIF paper's fitness: the coefficient of variation of the forest's scores, on the recording as it is."""
 
     def fitness(settings: DetectionSettings, to_beat: float) -> float:
         variations = []

@@ -80,7 +80,7 @@ def tune(
     effort: Effort = Effort(),
     advance: Callable[[float], None] = lambda _: None,
 ) -> Outcome:
-    """`advance` gets shares of the whole job. An autoencoder takes no part."""
+    """Search and check settings, without any autoencoder. `advance` gets shares of the whole job."""
     start, rng = replace(start, autoencoder=None), np.random.default_rng(seed)
     parts = [half for stretch in stretches for half in stretch.halves()]
     halves = screen(parts, lambda done: advance(0.05 * done), start.keep)

@@ -2,7 +2,7 @@ import pytest
 
 from agent.cli.main import main
 from tests.rigs.command import json_lines, vibgate
-from tests.rigs.plant import FULL, shift, write, write_all
+from tests.rigs.pump_readings import FULL, shift, write, write_all
 
 OPTIONS = ["--context", "speed,product", "--component", "pump=p1,p2,p3"]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.rigs.plant import learn, shift
+from tests.rigs.pump_readings import learn, shift
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import pytest
 
 from agent.patterns.monitor import MAX_ROWS
 from agent.patterns.offline import judge_table
-from tests.rigs.plant import COMPONENTS, FULL, IDLE, learn, shift, write
+from tests.rigs.pump_readings import COMPONENTS, FULL, IDLE, learn, shift, write
 
 SENSORS = [sensor for sensors in COMPONENTS.values() for sensor in sensors]
 

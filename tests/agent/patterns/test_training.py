@@ -11,7 +11,7 @@ from agent.patterns.training import journeys as patterns_journeys
 from agent.patterns.training import mining as patterns_mining
 from agent.patterns.training import train as patterns
 from agent.patterns.training.mining import Sequences, mine
-from tests.rigs.plant import FULL, learn, shift, write, write_all
+from tests.rigs.pump_readings import FULL, learn, shift, write, write_all
 
 _ = ABSENT
 
