@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 LONGEST_RETRY_DELAY_S = 4
 _MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + (1 << 18)  # room for the topic and properties
+_PACKETS_AT_ONCE = 500
 _READ_BYTES = 1 << 18
 _LOGIN_REFUSED = (134, 135, 140)
 _ID_REFUSED, _ID_TAKEN = 133, 142
@@ -103,7 +104,13 @@ class BrokerClient(Client):
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         try:
-            return super().loop_read(max_packets)
+            code = super().loop_read(max_packets)
+            # paho calls select() between packets, and after each call it waits for a busy engine to yield the GIL.
+            for _ in range(_PACKETS_AT_ONCE):
+                if code or not (isinstance(reader := self.socket(), ReadAhead) and reader.pending()):
+                    break
+                code = super().loop_read(max_packets)
+            return code
         except Exception:  # paho's parser raises all sorts on bytes that are not MQTT
             log.debug("unreadable packet", exc_info=True)
             self._failure = f"{self.place} sent something that is not MQTT; check `port`, `tls` and `transport`"

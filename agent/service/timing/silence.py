@@ -79,11 +79,13 @@ class StreamSilence:
         return owed
 
 
-def shortfall(arrivals: Iterable[Arrival], since: float, now: float, rate_hz: float) -> tuple[float, bool]:
+def shortfall(
+    arrivals: Iterable[Arrival], since: float, now: float, rate_hz: float, settle_s: float = SETTLE_S
+) -> tuple[float, bool]:
     """The seconds after `since` that these blocks do not fill, and whether that is final.
 
     A backlog comes faster than it was taken, and maybe in several bursts. So the result is final once blocks have
-    come at their own pace for a while, or have stopped coming.
+    come at their own pace for `settle_s`, or have stopped coming.
     """
     least, signal_s, steady_s, last = math.inf, 0.0, 0.0, since
     for block, moment, _ in arrivals:
@@ -91,7 +93,7 @@ def shortfall(arrivals: Iterable[Arrival], since: float, now: float, rate_hz: fl
         signal_s, steady_s, last = signal_s + length_s, steady_s + min(moment - last, 2 * length_s), moment
         if (missing_s := moment - since - signal_s) < least - GAIN_S:
             least, steady_s = missing_s, 0.0
-        elif steady_s > SETTLE_S:
+        elif steady_s > settle_s:
             return least, True
     return least, now > last + NEXT_BURST_S
 

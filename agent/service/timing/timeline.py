@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agent.service.timing.clock import SampleClock
 from agent.service.timing.rate import MeasuredRate, RateMeter
-from agent.service.timing.silence import StreamSilence, shortfall
+from agent.service.timing.silence import SETTLE_S, StreamSilence, shortfall
 from drivers.block_queue import Arrival
 from drivers.source import Block, Source
 
@@ -14,6 +14,7 @@ RATE_TOLERANCE = 0.1  # a rate that is off by more is no oscillator's error
 RATE_STEP = 0.001  # a smaller correction is not made
 STATED_SMOOTHING_S = 10.0
 PATIENCE_S = 25.0  # for a network that stalls, where the sender's count or stamps will show what is missing
+TRACEABLE_SETTLE_S = 5.0  # such a sender is more likely to be catching up slowly than to have paused
 FIRST_HOLD_S, LONGEST_HOLD_S = 2.0, 60.0
 SHORT_LOSS_S = 0.5
 
@@ -72,7 +73,9 @@ class Timeline:
         if not (self._silence.was_silent_until(first.moment) and is_near(block.rate_hz, self.stated_hz)):
             return False
         since = self._silence.arrived_at
-        missing_s, final = shortfall(waiting(), since, now, self.clock.rate_hz)
+        missing_s, final = shortfall(
+            waiting(), since, now, self.clock.rate_hz, TRACEABLE_SETTLE_S if self._traceable else SETTLE_S
+        )
         whole = self._silence.is_jitter(missing_s, first.moment - since - missing_s)
         if not (final or hurry or held_s > LONGEST_HOLD_S or (not self.silent if whole else missing_s < 0)):
             return True

@@ -91,6 +91,14 @@ def test_a_backlog_may_come_in_several_bursts():
     assert (run.lost, run.position) == (0, 60 * RATE)
 
 
+def test_a_counted_backlog_may_begin_to_catch_up_only_after_some_seconds():
+    late = [
+        each._replace(moment=max(each.moment, min(each.moment + 4, 28))) if each.moment > 20 else each
+        for each in stream(60)
+    ]
+    assert Run(late).lost == 0
+
+
 @pytest.mark.parametrize(("stall_s", "counted"), [(8, False), (40, True)])
 def test_data_that_comes_after_its_gap_was_reported_is_counted_once(stall_s, counted):
     run = Run(stalled(stream(90, counted=counted), 20, stall_s))
