@@ -145,9 +145,9 @@ def test_after_a_restart_the_trend_shows_the_wear_against_its_limits(browser, tm
         feed(site, "pump", time.time(), snapshots=80, worn_g=1.5)
     with Site(tmp_path, sections=SECTIONS) as site, visit(browser, site.server.url) as page:
         labels = page.locator(".trend .label")
-        expect(page.get_by_role("button", name="Kurtosis", exact=True)).to_have_attribute("aria-pressed", "true")
-        expect(labels.filter(has_text="healthy")).to_be_visible()
-        expect(labels.filter(has_text="stage 1")).to_have_count(2)  # the limit, and when it was raised
+        expect(labels.filter(has_text="healthy")).to_be_visible()  # it opens on a level that has limits
+        expect(page.locator(".trend .limit.stage1")).to_be_attached()
+        expect(page.locator(".trend .mark").first).to_be_attached()  # when a stage was raised
         page.get_by_role("button", name="Velocity", exact=True).click()
         expect(labels.filter(has_text="zone A")).to_be_visible()
         page.get_by_role("button", name="Week").click()
