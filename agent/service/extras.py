@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from agent.web.server import StatusServer
 
 
+def _devices(config: Config) -> object:
+    """What decides the Sparkplug node's devices."""
+    return config.sparkplug, config.channel_names, [source for source in config.sources if source.is_fleet]
+
+
 class Extras:
     """Also the channels' Observer."""
 
@@ -59,6 +64,11 @@ class Extras:
 
     def latest_readings(self) -> Mapping[str, float | str]:
         return self._readings.latest() if self._readings else {}
+
+    def warnings(self) -> list[str]:
+        """Safe from any thread."""
+        node = self._sparkplug
+        return [problem] if node and (problem := node.problem) else []
 
     def on_judged(self, channel: Channel, judged: Judged) -> None:
         if self._web:
@@ -110,7 +120,7 @@ class Extras:
         moved = old.mqtt != new.mqtt
         self.stop(
             readings=moved or old.readings != new.readings,
-            sparkplug=moved or (old.sparkplug, old.channel_names) != (new.sparkplug, new.channel_names),
+            sparkplug=moved or _devices(old) != _devices(new),
             web=new.web is None,
         )
         if self._web:

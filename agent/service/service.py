@@ -119,6 +119,7 @@ class Service:
             channels={name: runner.health() for name, runner in self._runners().items()},
             problems=[
                 *self._problems.current(),
+                *self._extras.warnings(),
                 *self._shared.memory.problems(),
                 *(warning for pipeline in self._pipelines for warning in pipeline.warnings()),
             ],

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import msgspec
 import numpy as np
 
-from agent.config.condition import machine_of
 from agent.config.root import Config
 from agent.detection.detector import Detector, Finding
 from agent.detection.judged import Judged
@@ -27,7 +26,7 @@ def replay(
     """With the channel's own settings but for the sensitivity. `pace` is called between pieces, to hold it back."""
     settings = msgspec.structs.replace(config.detection_for(channel), sensitivity=sensitivity)
     detector = Detector(settings, excerpt.rate_hz)
-    detector.set_speed(machine_of(channel, config.machines).shaft_hz({}), measured=False)  # readings are not kept
+    detector.set_speed(config.machine_for(channel).shaft_hz({}), measured=False)  # readings are not kept
     sketch = Sketch(excerpt.rate_hz, excerpt.unit, 0, excerpt.end - excerpt.start)
     for finding in _findings(excerpt, detector, pace):
         if isinstance(finding, Judged):

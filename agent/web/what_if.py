@@ -6,7 +6,6 @@ import msgspec
 import yaml
 from msgspec.structs import replace
 
-from agent.config.condition import machine_of
 from agent.config.root import Config
 
 
@@ -18,7 +17,7 @@ class Suggestion(msgspec.Struct):
 
 
 def suggest_sensitivity(config: Config, channel: str, sensitivity: float) -> Suggestion:
-    machine = machine_of(channel, config.machines)
+    machine = config.machine_for(channel)
     entry = replace(
         machine, channels=machine.channels or [channel], detection=replace(machine.detection, sensitivity=sensitivity)
     )

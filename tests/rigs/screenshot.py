@@ -56,7 +56,7 @@ def main():
         for seed, name in enumerate(MACHINES[1:], 1):
             feed(site, name, now_s, snapshots=30, gain=0.5 + 0.3 * seed, seed=seed)
         feed(site, MACHINES[0], now_s, snapshots=360, worn_g=1.0, faults={"interference": 12, "flatline": 21})
-        with chromium() as browser, visit(browser, site.server.url, {"width": 1280, "height": 1130}) as page:
+        with chromium() as browser, visit(browser, site.server.url, {"width": 1280, "height": 1195}) as page:
             expect(page.locator("main svg[role=img]")).to_have_count(6)
             page.screenshot(path=picture)
 
