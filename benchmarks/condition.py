@@ -1,7 +1,10 @@
 """Velocity error, defect naming, degradation alarms and their cost: the tables of docs/condition.md."""
 
+import json
 import time
+import tracemalloc
 
+import msgspec
 import numpy as np
 import soundfile
 
@@ -14,6 +17,7 @@ from benchmarks.harness import data_set, parser, percent, print_table
 from drivers.simulation.machine import SHAFT_HZ, Machine
 
 RATE = 25_600
+SPEED_ERRORS = (0.96, 1, 1.04)
 CWRU_DRIVE_END = MachineSettings(rpm=1797, bearing=BearingSettings(9, 7.94, 39.04))
 CWRU_FAN_END = MachineSettings(rpm=1797, bearing=BearingSettings(8, 6.746, 28.5))
 MFPT = MachineSettings(rpm=1500, bearing=BearingSettings(8, 5.969, 31.623))
@@ -35,25 +39,25 @@ def summarise(samples, rate, keep=None, machines=()):
     return monitor.push_snapshot([Judged(0, samples.astype(np.float32), keep)])[0].summary.clean
 
 
-def velocity_row(case, seconds, run_s, cut_s):
+def velocity_row(case, seconds, run_s, cut_s, rpm=None):
+    machines = [MachineSettings(rpm=rpm)]
     rng, steps = np.random.default_rng(0), np.arange(round(seconds * RATE))
     keep = steps % round((run_s + cut_s) * RATE) < round(run_s * RATE)
-    low_hz, high_hz = summarise(np.zeros(len(steps)), RATE, keep).velocity_band_hz
+    low_hz, high_hz = summarise(np.zeros(len(steps)), RATE, keep, machines).velocity_band_hz
     errors = []
     for hz in np.geomspace(low_hz, high_hz, 200):
         samples = 1 + 0.05 * np.sin(2 * np.pi * (hz * steps / RATE + rng.random()))
         exact = 0.05 * 9806.65 / (2 * np.pi * hz) / np.sqrt(2)
-        errors.append(abs(summarise(samples * keep, RATE, keep).velocity_rms_mm_s / exact - 1))
+        errors.append(abs(summarise(samples * keep, RATE, keep, machines).velocity_rms_mm_s / exact - 1))
     return case, f"{low_hz:g} to {high_hz:g} Hz", percent(max(errors))
 
 
 def velocity():
     cases = [
         ("10 s", 10, 10, 0),
-        ("10 s with one cut of 0.5 s", 10, 6.1, 0.5),
+        ("10 s at 300 rpm", 10, 10, 0, 300),
         ("10 s with a 10 ms cut every 0.25 s", 10, 0.24, 0.01),
         ("10 s with a 5 ms cut every 0.1 s", 10, 0.095, 0.005),
-        ("0.2 s", 0.2, 1, 0),
         ("0.1 s", 0.1, 1, 0),
     ]
     print_table(["Signal", "Band", "Worst velocity error"], [velocity_row(*case) for case in cases])
@@ -73,38 +77,61 @@ def labelled_recordings(data):
     for race in ("outer", "inner"):
         for path in data.glob(f"steady/mfpt-{race}racefault-*.wav"):
             yield "MFPT", f"{race}_race", *soundfile.read(path), MFPT
+    for path in data.glob("defects/*.wav"):
+        label = json.loads(path.with_name("labels.json").read_text())[path.stem]
+        machine = MachineSettings(rpm=label["rpm"], bearing=BearingSettings(**label["bearing"]))
+        yield "HIT", label["defect"], *soundfile.read(path), machine
 
 
 def defects(data):
-    named = {}
+    outcomes = {}
     for rig, defect, samples, rate, machine in labelled_recordings(data):
-        named.setdefault((rig, defect), []).append(summarise(samples, rate, machines=[machine]).envelope.defect)
-    rows = []
-    for (rig, defect), names in named.items():
-        right, silent = names.count(defect), names.count(None) if defect else 0
-        rows.append((rig, defect or "none", len(names), right, silent, len(names) - right - silent))
-    print_table(["Rig", "Defect", "Recordings", "Right", "None named", "Wrong"], rows)
+        kind = "race" if defect in ("outer_race", "inner_race") else defect or "none"
+        for error in SPEED_ERRORS:
+            plate = msgspec.structs.replace(machine, rpm=machine.rpm * error)
+            name = summarise(samples, rate, machines=[plate]).envelope.defect
+            outcomes.setdefault((rig, kind), []).append("right" if name == defect else "wrong" if name else "none")
+    rows = [(*case, len(each), *map(each.count, ("right", "none", "wrong"))) for case, each in sorted(outcomes.items())]
+    print_table(["Rig", "Defect", "Trials", "Right", "None named", "Wrong"], rows)
+
+
+def pieces(cut_every_s, count):
+    seconds = Machine(RATE, defect_g=0.3).take(10 * RATE).reshape(10, RATE)
+    whole, cut = np.ones(RATE, bool), np.abs(np.arange(RATE) - RATE // 2) > RATE // 200
+    keeps = [cut if cut_every_s and at % cut_every_s == cut_every_s // 2 else whole for at in range(count)]
+    return [Judged(at * RATE, seconds[at % 10], keep) for at, keep in enumerate(keeps)]
+
+
+def held_mib(cut_every_s):
+    stream, held = pieces(cut_every_s, 30), []
+    tracemalloc.start()
+    monitor = ConditionMonitor(Config(), "sensor", RATE, "g")
+    for piece in stream:
+        monitor.push(piece)
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    return max(held) / 2**20
 
 
 def cost_ms(cut_every_s):
-    seconds = Machine(RATE, defect_g=0.3).take(10 * RATE).reshape(10, RATE)
-    whole, cut = np.ones(RATE, bool), np.abs(np.arange(RATE) - RATE // 2) > RATE // 200
-    monitor = ConditionMonitor(Config(), "sensor", RATE, "g")
+    stream, monitor = pieces(cut_every_s, 1000), ConditionMonitor(Config(), "sensor", RATE, "g")
     began = time.process_time()
-    for at in range(1000):
-        keep = cut if cut_every_s and at % cut_every_s == cut_every_s // 2 else whole
-        monitor.push(Judged(at * RATE, seconds[at % 10], keep))
+    for piece in stream:
+        monitor.push(piece)
     return time.process_time() - began  # seconds for a thousand are milliseconds for one
 
 
 def cost():
     cases = {"Nothing cut": 0, "A cut in every interval": 10, "A cut in every second": 1}
-    rows = [(case, f"{min(cost_ms(every) for _ in range(3)):.2f} ms") for case, every in cases.items()]
-    print_table(["25.6 kHz", "CPU time per second of signal"], rows)
+    rows = [
+        (case, f"{min(cost_ms(every) for _ in range(3)):.2f} ms", f"{held_mib(every):.2f} MiB")
+        for case, every in cases.items()
+    ]
+    print_table(["25.6 kHz", "CPU time per second of signal", "Memory held"], rows)
 
 
 def main():
-    data = parser(__doc__, "with steady/, changing/ and life/").parse_args().data
+    data = parser(__doc__, "with steady/, changing/, defects/ and life/").parse_args().data
     velocity()
     defects(data)
     if lives := data_set(data, "life"):

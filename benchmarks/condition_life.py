@@ -16,7 +16,7 @@ from benchmarks.harness import percent, print_table
 
 REFERENCE_SHARES = (0.15, 0.2, 0.3)
 PAPER_S = {"phm-1-1": "12,910", "phm-2-7": "2,190"}
-RISES = (1.05, 1.1, 1.15, 1.2, 4 / 3, 1.5, 1.7, 2.0)
+RISES = (1.1, 1.2, 4 / 3, 1.5, 2.0)
 
 
 def plain_alarm(values, reference):

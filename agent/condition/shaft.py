@@ -12,7 +12,7 @@ ORDERS = np.arange(1, 9)
 MAINS_HZ = np.array([50, 60, 100, 120, 300, 360])  # the grid, its magnetic pull, and a three-phase rectifier's ripple
 SAME_LINE_BINS, SAME_LINE_SHARE = 0.15, 0.003
 FEWEST_BINS = 4  # to the first order, or the orders run into each other
-FEWEST_ORDERS = 4
+FEWEST_ORDERS, FEWEST_LINES = 3, 4
 MOST_DB = 20.0  # that one line counts for
 LEAD = 1.3  # over the best other speed
 
@@ -29,7 +29,7 @@ def is_mains(hz: np.ndarray, bin_hz: float) -> NDArray[np.bool_]:
 def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     """The speed near `given_hz` whose first eight orders hold the highest lines, or None where that is not sure.
 
-    It is sure with a high line at the speed itself or with lines at four orders, if no other speed fits as well.
+    It is sure with a high line at the speed itself or with four lines at its orders, if no other speed fits as well.
     """
     bin_hz = spectra[0].bin_hz
     found = [_lines_below(spectrum, ORDERS[-1] * given_hz * (1 + SPEED_ERROR)) for spectrum in spectra]
@@ -47,8 +47,9 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     best = int(scores.argmax())
     members, first = fits[best], orders == 1
     rival = scores[~fits[:, members].any(axis=1)].max(initial=0)
-    evident = heights_db[members & first].sum() >= MOST_DB or len(set(orders[members])) >= FEWEST_ORDERS
-    passed_over = first.any() and np.abs(hz[first] - speeds_hz[best]).min() > bin_hz / 2
+    many = len(set(orders[members])) >= FEWEST_ORDERS and members.sum() >= FEWEST_LINES
+    evident = many or heights_db[members & first].sum() >= MOST_DB
+    passed_over = first.any() and np.abs(hz[first] - speeds_hz[best]).min() > bin_hz / 4
     if passed_over or not evident or scores[best] < LEAD * rival:
         return None
     return float(np.average(speeds_hz[members], weights=(heights_db * orders)[members] ** 2))

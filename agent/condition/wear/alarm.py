@@ -61,7 +61,7 @@ class WearAlarm:
                 self._recent.clear()
                 return []
             if not self.stage:
-                own.settle(point)
+                own.settle(point, comparison)
         else:
             comparison = self._references.compare_with_neighbours(point, state)
             suspect = comparison is not None and (comparison.excess.max() > 0 or self._is_new(defect))
@@ -77,7 +77,7 @@ class WearAlarm:
         comparison, self.levels = self._references.compare_with_neighbours(point, state), {}
         if comparison is None or comparison.excess.max() <= 0:
             return []
-        self._recent.append((start, comparison._replace(doubt=math.inf)))
+        self._recent.append((start, comparison))
         return self._judge(end - 1)
 
     def _note(self, point: Point, start: int, comparison: Comparison) -> None:
@@ -117,8 +117,9 @@ class WearAlarm:
         lasting = excess.min(axis=0)
         worst = int(lasting.argmax())
         least = _stage_of(lasting[worst])
-        most = _stage_of((excess.max(axis=1) + [each.doubt for each in row]).max() - math.log(FALLS_BELOW))
-        self.stage_now = min(max(self.stage_now, least), most)
+        self.stage_now = max(self.stage_now, least)
+        if not any(comparison.understated for comparison in row):
+            self.stage_now = min(self.stage_now, _stage_of(excess.max() - math.log(FALLS_BELOW)))
         times_usual = math.exp(min(comparison.rise[worst] for comparison in row))
         alarms = [
             Degradation(

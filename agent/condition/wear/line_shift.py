@@ -19,7 +19,7 @@ RECENT = 3  # summaries that are averaged
 NOISE, HIGHEST = 0.7, 3.0  # natural logarithms of power: a smaller difference is chance, and a larger counts no more
 LEAST_LINES = 4.0  # the sum of the squares of these logarithms, below which a spectrum has too few lines to tell
 LEAST_GONE = 0.08  # of the reference's lines
-LEAST_FIT = 0.6
+LEAST_FIT, LEAST_FIT_TO_STAY = 0.6, 0.4
 SECOND_LINE = 0.08  # its share of the fit; one line alone fits any other
 
 
@@ -53,7 +53,7 @@ class LineShift:
         if self.complete:
             # Where the axis is finer than the spectrum, a line covers many points, and must not count many times.
             weights = np.sqrt(np.minimum(bins * STEP, 1) * (bins >= LOWEST_BIN)).astype(np.float32)
-            self.speed_ratio = _ratio(self._usual, recent, weights)
+            self.speed_ratio = _ratio(self._usual, recent, weights, self.speed_ratio)
         else:
             self._count += 1
             self._usual += (latest - self._usual) / self._count
@@ -81,7 +81,7 @@ def _resampled(spectrum: Spectrum, bins: np.ndarray) -> np.ndarray:
     return np.log(np.array([np.maximum(means, floor / 10), floor]) / spectrum.bin_hz + TINY)
 
 
-def _ratio(usual: Samples, recent: Samples, weights: Samples) -> float:
+def _ratio(usual: Samples, recent: Samples, weights: Samples, last_ratio: float) -> float:
     def lines(heights: Samples) -> Samples:
         return np.clip(heights - NOISE, 0, HIGHEST) * weights
 
@@ -102,6 +102,8 @@ def _ratio(usual: Samples, recent: Samples, weights: Samples) -> float:
     best = int(fit.argmax())
     products = (gone * new[:, best : best + POINTS]).sum(axis=0)
     shares = sorted(float(products[start:end].sum()) for start, end in runs(products > 0))
-    if fit[best] < LEAST_FIT or len(shares) < 2 or shares[-2] < SECOND_LINE * sum(shares):
+    ratio = math.exp(STEP * (best - MOST_STEPS))
+    least_fit = LEAST_FIT_TO_STAY if math.isclose(ratio, last_ratio, rel_tol=3 * STEP) else LEAST_FIT
+    if fit[best] < least_fit or len(shares) < 2 or shares[-2] < SECOND_LINE * sum(shares):
         return 1.0
-    return math.exp(STEP * (best - MOST_STEPS))
+    return ratio

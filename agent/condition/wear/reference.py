@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
 
     rise: np.ndarray  # over the healthy level
     limit: np.ndarray  # the rise at which stage 1 begins
-    doubt: float = 0.0  # by how much the excess may be understated
+    understated: bool = False  # so that it can show wear, but not that the level is back to normal
 
     @property
     def excess(self) -> np.ndarray:
@@ -58,8 +58,11 @@ class HealthyReference:
         self._points[self._count : self._count + len(taken)] = taken
         self._count += len(taken)
 
-    def settle(self, point: Point) -> None:
+    def settle(self, point: Point, comparison: Comparison | None) -> None:
         """Remember a level that has been quieter than the known ones, with no more impacts, for a row of points."""
+        if comparison and comparison.rise[RMS] >= math.log(SETTLED_BETWEEN[1]):
+            self._quieter = []
+            return
         rise = _median(self._rises_over_alike(point))
         quieter = SETTLED_BETWEEN[0] < math.exp(rise[RMS]) < SETTLED_BETWEEN[1] and (rise < _least_rise() / 2).all()
         self._quieter = [*self._quieter, point] if quieter else []
@@ -86,7 +89,7 @@ class HealthyReference:
         least = _least_rise()
         limit = np.maximum(least, SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * _median(np.abs(alike - rise)))
         # Running for a share of the interval divides the kurtosis by that share, and multiplies the power by it.
-        rise[KURTOSIS] += 2 * min(rise[RMS], 0)
+        rise[KURTOSIS] -= min(max(rise[KURTOSIS], 0), -2 * min(rise[RMS], 0))
         if (rise > limit).any():
             # A rare state, or a load between two known ones, has few like it but exceeds a louder one in nothing.
             leeway = np.concatenate([least, np.full(COLUMNS - len(least), least[RMS])]) / 2
@@ -107,7 +110,7 @@ class HealthyReference:
 def compare_with_loudest(point: Point, healthy: Samples, allowance: float) -> Comparison:
     """For a point of which the load is not known. `allowance` is the factor by which health may exceed `healthy`."""
     loudest = np.sort(healthy[:, : len(INDICATORS)], axis=0)[-min(FEWEST_AS_LOUD, len(healthy))]
-    return Comparison(point[: len(INDICATORS)] - loudest, _least_rise() + math.log(allowance), math.log(allowance))
+    return Comparison(point[: len(INDICATORS)] - loudest, _least_rise() + math.log(allowance), True)
 
 
 def _least_rise() -> np.ndarray:

@@ -65,10 +65,11 @@ def test_a_state_that_ran_beside_the_first_is_healthy_however_loud():
     assert drive.at([9] * 10, load=90.0) + drive.at([1] * REFERENCE) + drive.at([9] * 60, load=90.0) == []
 
 
-def test_a_wider_limit_is_no_recovery():
+@pytest.mark.parametrize(("gain", "speed"), [(1.6, 1800.0), (0.7, 750.0), (0.1, None)])
+def test_another_speed_is_no_recovery(gain, speed):
     drive = learned()
     drive.at([1.6] * 5)
-    drive.at([1.6] * 2 * REFERENCE, speed=1800.0)
+    drive.at([gain] * 2 * REFERENCE, speed=speed)
     assert drive.state.stage_now == 1
 
 
