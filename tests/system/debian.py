@@ -62,6 +62,7 @@ def arm_root():
         for package in (root / "download").rglob("*.deb"):
             run("dpkg-deb", "--extract", package, root)
         shutil.rmtree(root / "download")
+        _describe_arm_cores(root)
 
     return cached("arm64", ARM_PACKAGES, build)
 
@@ -76,6 +77,14 @@ def _shrink_initrd(root):
     (root / "etc/initramfs-tools/conf.d/small").write_text("MODULES=list\n")
     (root / "etc/initramfs-tools/modules").write_text("virtio_pci\nvirtio_blk\next4\n")
     run("chroot", root, "update-initramfs", "-u", "-k", "all")
+
+
+def _describe_arm_cores(root):
+    """onnxruntime crashes on the host's /proc/cpuinfo. qemu looks for each file under `root` first."""
+    core = "Features\t: fp asimd crc32\nCPU implementer\t: 0x41\nCPU architecture: 8\nCPU variant\t: 0x0\n"
+    core += "CPU part\t: 0xd08\nCPU revision\t: 3\n"
+    (root / "proc").mkdir(exist_ok=True)
+    (root / "proc/cpuinfo").write_text("".join(f"processor\t: {n}\n{core}\n" for n in range(os.cpu_count())))
 
 
 def _debootstrap(root, packages, *options):
