@@ -16,7 +16,7 @@ from drivers.simulation.machine import Machine
 from tests.rigs.mosquitto import Mosquitto
 
 WARM_UP_S, MEASURED_S = 15, 20
-CASES = [(1, 1000, False), (8, 25_600, False), (32, 25_600, False), (128, 1000, False), (8, 25_600, True)]
+CASES = [(1, 1000, False), (8, 25_600, False), (32, 25_600, False), (64, 1000, False), (8, 25_600, True)]
 
 
 def compare(folder, broker, channels, rate_hz, with_autoencoder):

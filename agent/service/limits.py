@@ -16,14 +16,14 @@ class Needs(NamedTuple):
     core_percent: float
 
 
-# On the machine of docs/benchmarks.md. `make bench-needs` sets the estimates beside measurements.
+# For the machine of docs/benchmarks.md. `make bench-needs` sets the estimates beside measurements.
 BASE = Needs(55, 0.5)
-PER_CHANNEL = Needs(0.5, 0.1)
-PER_MILLION_SAMPLES_PER_S = Needs(50, 8)
+PER_CHANNEL = Needs(0.7, 0.23)
+PER_MILLION_SAMPLES_PER_S = Needs(42, 2.5)
 PER_CAPTURE_PROCESS = Needs(25, 0.5)
 STATUS_PAGE = Needs(11, 1)
-AUTOENCODER = Needs(40, 0)
-AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 30)
+AUTOENCODER = Needs(35, 0)
+AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 15)
 
 
 def check_limits(config: Config) -> None:
