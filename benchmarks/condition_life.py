@@ -1,7 +1,7 @@
 """The degradation tables of benchmarks.condition: bearings run to failure, and healthy machines over months."""
 
 from dataclasses import dataclass
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def plain_alarm(values, reference):
 class Life:
     """One bearing's snapshots, summarised once so that many rules can be tried on them."""
 
-    points: list  # the arguments of each call to WearAlarm.add
+    calls: list  # of WearAlarm's methods
     kurtosis: np.ndarray
     length: int
     window: tuple
@@ -41,7 +41,8 @@ class Life:
         data = np.load(path)
         snapshots, rate = (data["milli_g"] / 1000).astype(np.float32), float(data["rate"])
         length = snapshots.shape[1]
-        with patch.object(WearAlarm, "add", return_value=[]) as add:
+        spy = Mock(**{"add.return_value": [], "add_lower_bound.return_value": []})
+        with patch.multiple(WearAlarm, add=spy.add, add_lower_bound=spy.add_lower_bound):
             if clean:
                 channel = Channel("bearing", rate, "g", Config())
                 messages = [message for samples in snapshots for message in channel.push_snapshot(samples)]
@@ -51,12 +52,12 @@ class Life:
                     monitor.push_snapshot([Judged(i * length, x, keep)])[0].summary for i, x in enumerate(snapshots)
                 ]
         kurtosis = np.array([message.clean.kurtosis for message in messages if message.type == "summary"], float)
-        points = [call.args for call in add.call_args_list]
-        return cls(points, kurtosis, length, tuple(data["onset"]), float(data["period_s"]))
+        return cls(spy.method_calls, kurtosis, length, tuple(data["onset"]), float(data["period_s"]))
 
     def alarm(self, share):
         trend = WearAlarm(int(share * len(self.kurtosis)))
-        return next((alarm.raised_sample // self.length for point in self.points for alarm in trend.add(*point)), None)
+        alarms = (alarm for name, args, _ in self.calls for alarm in getattr(trend, name)(*args))
+        return next((alarm.raised_sample // self.length for alarm in alarms), None)
 
     def plain_alarm(self, share):
         return plain_alarm(self.kurtosis, int(share * len(self.kurtosis)))

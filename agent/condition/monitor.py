@@ -138,8 +138,9 @@ class ConditionMonitor:
             self._zone.add(levels.velocity_rms_mm_s if counts and levels.zone else None)
         if counts:
             return [analysis, *self._trend(analysis, clean, at_least, state)]
-        if whole and running and at_least:
-            return [analysis, *self._alarm.add_lower_bound(lower_bound_point(at_least), start, end, state)]
+        if whole and running and (at_least or levels.rms):
+            point = lower_bound_point(at_least or Levels(rms=levels.rms, kurtosis=3.0))
+            return [analysis, *self._alarm.add_lower_bound(point, start, end, state, at_least is None)]
         return [analysis]
 
     def _operating_state(self, given_hz: float | None, clean: Measured | None) -> OperatingState:

@@ -72,10 +72,16 @@ class WearAlarm:
             self._note(point, start, comparison)
         return self._judge(end - 1) if armed else []
 
-    def add_lower_bound(self, point: Point, start: int, end: int, state: OperatingState) -> list[Degradation]:
-        """Take in a summary that the machine was at least as loud as. It can raise a stage, and nothing else."""
+    def add_lower_bound(
+        self, point: Point, start: int, end: int, state: OperatingState, doubtful: bool
+    ) -> list[Degradation]:
+        """Take in a summary that the machine was at least as loud as. It can raise a stage, and nothing else.
+
+        A `doubtful` one can only open a row: a sudden failure is cut as knocks at first, but bad data must not alarm.
+        """
         comparison, self.levels = self._references.compare_with_neighbours(point, state), {}
-        if comparison is None or comparison.excess.max() <= 0:
+        in_a_row = self._recent and self._recent[-1][1].excess.max() > 0
+        if comparison is None or comparison.excess.max() <= 0 or (doubtful and in_a_row):
             return []
         self._recent.append((start, comparison))
         return self._judge(end - 1)

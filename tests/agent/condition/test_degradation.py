@@ -269,5 +269,12 @@ def test_clipped_summaries_do_not_lower_the_stage_now():
     assert plant.state.stage_now == 3
 
 
-def test_other_cut_data_is_no_alarm():
-    assert healthy().run([20] * 9, kept=0) == []
+@pytest.mark.parametrize("kept", [0, 0.3])
+def test_other_cut_data_is_no_alarm(kept):
+    assert healthy().run([20] * 9, kept=kept) == []
+
+
+def test_a_failure_whose_first_summary_is_mostly_cut_is_not_delayed():
+    plant = healthy()
+    assert plant.run([20], kept=0.3) + plant.run([20] * 3) == []
+    assert plant.run([20])
