@@ -1,4 +1,4 @@
-"""Bad data, written into good samples. Sizes are drawn relative to the signal's own spread and peak.
+"""Short faults, written into good samples. Sizes are drawn relative to the signal's own spread and peak.
 
 >>> truth = inject("dropout", samples, 12_000, start=60_000, rng=np.random.default_rng(1))
 >>> truth.start, truth.kinds
@@ -11,9 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-Wave = NDArray[np.floating]
+from drivers.simulation.waves import Baseline, Wave, sign
 
 
 @dataclass(frozen=True)
@@ -27,61 +26,47 @@ class Injection:
 
 
 @dataclass(frozen=True)
-class Signal:
-    """What the good samples are like."""
-
-    rate_hz: float
-    mean: float
-    sigma: float
-    peak: float  # from the mean
-
-
-@dataclass(frozen=True)
-class Fault:
+class ShortFault:
     # Spoils a stretch in place. Returns the part of it that counts as bad, or None for all of it.
-    spoil: Callable[[Wave, Signal, Generator], slice | None]
+    spoil: Callable[[Wave, Baseline, Generator], slice | None]
     kinds: frozenset[str]
     seconds: tuple[float, float] | None  # shortest and longest; None for an impulse, which sets its own length
 
 
-def _sign(rng: Generator) -> int:
-    return 1 if rng.random() < 0.5 else -1
-
-
-def _gap(part: Wave, signal: Signal, rng: Generator) -> None:
+def _gap(part: Wave, signal: Baseline, rng: Generator) -> None:
     part.fill(np.nan)
 
 
-def _flatline(part: Wave, signal: Signal, rng: Generator) -> None:
+def _flatline(part: Wave, signal: Baseline, rng: Generator) -> None:
     """A converter that repeats its last value, or reads zero."""
     part.fill(rng.choice([part[0], 0]))
 
 
-def _dropout(part: Wave, signal: Signal, rng: Generator) -> None:
+def _dropout(part: Wave, signal: Baseline, rng: Generator) -> None:
     """A loose cable: only the amplifier's hiss is left."""
     part[:] = rng.normal(signal.mean, rng.uniform(0.02, 0.25) * signal.sigma, len(part))
 
 
-def _noise(part: Wave, signal: Signal, rng: Generator) -> None:
+def _noise(part: Wave, signal: Baseline, rng: Generator) -> None:
     """Hiss as loud as the machine was, so that no level gives it away."""
     part[:] = rng.normal(signal.mean, signal.sigma, len(part))
 
 
-def _offset(part: Wave, signal: Signal, rng: Generator) -> None:
-    part += _sign(rng) * rng.uniform(2, 8) * signal.sigma
+def _offset(part: Wave, signal: Baseline, rng: Generator) -> None:
+    part += sign(rng) * rng.uniform(2, 8) * signal.sigma
 
 
-def _drift(part: Wave, signal: Signal, rng: Generator) -> slice:
+def _drift(part: Wave, signal: Baseline, rng: Generator) -> slice:
     """A bias that jumps and settles, or swells and fades. It counts while it is above half a sigma."""
     elapsed = np.arange(len(part)) / len(part)
     settles = rng.random() < 0.5
     sigmas = rng.uniform(3, 12) * (np.exp(-5 * elapsed) if settles else np.sin(np.pi * elapsed))
-    part += _sign(rng) * signal.sigma * sigmas
+    part += sign(rng) * signal.sigma * sigmas
     visible = sigmas > 0.5
     return slice(int(visible.argmax()), len(part) - int(visible[::-1].argmax()))
 
 
-def _interference(part: Wave, signal: Signal, rng: Generator) -> None:
+def _interference(part: Wave, signal: Baseline, rng: Generator) -> None:
     """A burst of noise, a drive's switching, or mains hum where the rate can carry it."""
     steps, mains = np.arange(len(part)), rng.choice([50, 60]) / signal.rate_hz
     match rng.integers(3 if mains < 0.45 else 2):
@@ -95,14 +80,14 @@ def _interference(part: Wave, signal: Signal, rng: Generator) -> None:
     part += added * (rng.uniform(1.5, 4) * signal.sigma / np.sqrt(np.mean(added**2)))
 
 
-def _clipping(part: Wave, signal: Signal, rng: Generator) -> None:
+def _clipping(part: Wave, signal: Baseline, rng: Generator) -> None:
     """An overload that puts 5 to 30 % of the samples on rails a little above the usual peak."""
     swing = part - signal.mean
     overloads_from = np.quantile(np.abs(swing), 1 - rng.uniform(0.05, 0.3)) or signal.sigma
     part[:] = signal.mean + 1.2 * signal.peak * np.clip(swing / overloads_from, -1, 1)
 
 
-def _shock(part: Wave, signal: Signal, rng: Generator) -> slice:
+def _shock(part: Wave, signal: Baseline, rng: Generator) -> slice:
     """One knock. It counts until it has rung down to one sigma."""
     height = rng.uniform(3, 8) * signal.peak
     decay_samples = max(rng.uniform(0.001, 0.01) * signal.rate_hz, 1.0)
@@ -112,24 +97,24 @@ def _shock(part: Wave, signal: Signal, rng: Generator) -> slice:
     return slice(0, length)
 
 
-def _spike(part: Wave, signal: Signal, rng: Generator) -> slice:
+def _spike(part: Wave, signal: Baseline, rng: Generator) -> slice:
     wild = slice(0, int(rng.choice([1, 5])))
-    part[wild] = signal.mean + _sign(rng) * rng.uniform(2.5, 6) * signal.peak
+    part[wild] = signal.mean + sign(rng) * rng.uniform(2.5, 6) * signal.peak
     return wild
 
 
 # In the order in which the simulator shows them: those that move the raw RMS most come first.
 FAULTS = {
-    "interference": Fault(_interference, frozenset({"interference"}), (0.1, 1.5)),
-    "shock": Fault(_shock, frozenset({"shock"}), None),
-    "offset": Fault(_offset, frozenset({"drift"}), (0.1, 1.5)),
-    "dropout": Fault(_dropout, frozenset({"dropout"}), (0.05, 1.5)),
-    "clipping": Fault(_clipping, frozenset({"clipping"}), (0.1, 1.0)),
-    "flatline": Fault(_flatline, frozenset({"flatline"}), (0.02, 1.5)),
-    "drift": Fault(_drift, frozenset({"drift"}), (0.3, 1.5)),
-    "spike": Fault(_spike, frozenset({"spike"}), None),
-    "gap": Fault(_gap, frozenset({"gap"}), (0.002, 1.0)),
-    "noise": Fault(_noise, frozenset({"dropout", "interference", "other"}), (0.1, 1.5)),
+    "interference": ShortFault(_interference, frozenset({"interference"}), (0.1, 1.5)),
+    "shock": ShortFault(_shock, frozenset({"shock"}), None),
+    "offset": ShortFault(_offset, frozenset({"drift"}), (0.1, 1.5)),
+    "dropout": ShortFault(_dropout, frozenset({"dropout"}), (0.05, 1.5)),
+    "clipping": ShortFault(_clipping, frozenset({"clipping"}), (0.1, 1.0)),
+    "flatline": ShortFault(_flatline, frozenset({"flatline"}), (0.02, 1.5)),
+    "drift": ShortFault(_drift, frozenset({"drift"}), (0.3, 1.5)),
+    "spike": ShortFault(_spike, frozenset({"spike"}), None),
+    "gap": ShortFault(_gap, frozenset({"gap"}), (0.002, 1.0)),
+    "noise": ShortFault(_noise, frozenset({"dropout", "interference", "other"}), (0.1, 1.5)),
 }
 IMPULSES = frozenset(name for name, fault in FAULTS.items() if fault.seconds is None)
 
@@ -155,14 +140,6 @@ def inject(
     if chosen.seconds:
         drawn = math.exp(rng.uniform(*np.log(np.minimum(chosen.seconds, longest_s))))
         end = min(end, start + max(2, round((seconds or drawn) * rate_hz)))
-    bad = chosen.spoil(samples[start:end], _measure(samples, rate_hz), rng) or slice(None)
+    bad = chosen.spoil(samples[start:end], Baseline.of(samples, rate_hz), rng) or slice(None)
     first, last, _ = bad.indices(end - start)
     return Injection(fault, start + first, start + last, chosen.kinds)
-
-
-def _measure(samples: Wave, rate_hz: float) -> Signal:
-    known = samples[np.isfinite(samples)].astype(np.float64)
-    if not len(known) or known.min() == known.max():
-        raise ValueError("a fault is sized by the signal, and these samples do not vary")
-    mean = float(known.mean())
-    return Signal(rate_hz, mean, float(known.std()), float(np.abs(known - mean).max()))

@@ -21,12 +21,18 @@ SITE_S = 1.0  # the stretch that a fault is sized by and written into
 
 
 class SimulatorSettings(SourceSettings, tag="simulator", kw_only=True, frozen=True):
-    rate: Rate = 12_000.0
-    speed: Annotated[float, Meta(ge=0)] = 1.0  # times real time; 0 is as fast as it goes
-    duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None  # default: endless
-    fault_every_s: Annotated[float, Meta(ge=SITE_S, le=1e9)] | None = None  # default: no bad data
-    defect_g: Annotated[float, Meta(ge=0, le=1000)] = 0.0
-    seed: Annotated[int, Meta(ge=0)] = 0
+    rate: Annotated[Rate, Meta(description="Samples a second.")] = 12_000.0
+    speed: Annotated[float, Meta(ge=0, description="Times real time. 0 is as fast as it goes.")] = 1.0
+    duration_s: Annotated[
+        Annotated[float, Meta(gt=0, le=1e9)] | None, Meta(description="It ends after so many seconds.")
+    ] = None
+    fault_every_s: Annotated[
+        Annotated[float, Meta(ge=SITE_S, le=1e9)] | None, Meta(description="Seconds from one short fault to the next.")
+    ] = None
+    defect_g: Annotated[float, Meta(ge=0, le=1000, description="The height of a damaged bearing's impacts, in g.")] = (
+        0.0
+    )
+    seed: Annotated[int, Meta(ge=0, description="Another seed gives another signal.")] = 0
 
     def build(self, broker: BrokerSettings) -> Source:
         return Simulator(self)
@@ -37,15 +43,15 @@ class Simulator(Source):
 
     def __init__(self, settings: SimulatorSettings, head_start_s: float = 0.0) -> None:
         super().__init__()
-        self._settings, self._head_start_s = settings, head_start_s
+        self.settings, self._head_start_s = settings, head_start_s
         self.endless = settings.duration_s is None and settings.speed == 1  # else it follows no wall clock
 
     def blocks(self, stop: Event) -> Iterator[Block]:
-        settings, gains = self._settings, self._settings.gains("g")
+        settings, gains = self.settings, self.settings.gains("g")
         total = round(settings.duration_s * settings.rate) if settings.duration_s else math.inf
         began, sent = time.monotonic() - self._head_start_s, 0
         first_time = time.time() - self._head_start_s if self._head_start_s else None
-        for pieces in zip(*(self._channel(index) for index in range(len(gains))), strict=True):
+        for pieces in zip(*(self.channel(index) for index in range(len(gains))), strict=True):
             samples = np.column_stack(pieces)[: int(min(len(pieces[0]), total - sent))] * gains
             sent += len(samples)
             due = began + sent / settings.rate / settings.speed if settings.speed else 0
@@ -54,9 +60,9 @@ class Simulator(Source):
             yield Block(samples, settings.rate, "g", time=first_time)
             first_time = None
 
-    def _channel(self, index: int) -> Iterator[Samples]:
+    def channel(self, index: int) -> Iterator[Samples]:
         """One machine, in blocks. Each takes the faults in turn, starting from a different one."""
-        settings = self._settings
+        settings = self.settings
         rng = np.random.default_rng([settings.seed, index])
         machine = Machine(settings.rate, int(rng.integers(1 << 32)), defect_g=settings.defect_g)
         block, site_length = round(BLOCK_S * settings.rate), round(SITE_S * settings.rate)
