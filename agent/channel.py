@@ -49,7 +49,7 @@ class Channel:
         self.position = 0  # samples taken in, lost ones too
         self.analysis: Analysis | None = None  # only while observers are shown its summary
         self._gateway = config.gateway
-        self._detector = Detector(config.detection_for(name), rate_hz, traced=bool(observers))
+        self._detector = Detector(config.detection_for(name), rate_hz, traced=bool(observers), in_g=unit == "g")
         self._machine = config.machine_for(name)
         self._condition = ConditionMonitor(config, name, rate_hz, unit)
         self._open_since: dict[str, str] = {}

@@ -1,55 +1,30 @@
-"""Telling the user that the machine runs differently, once."""
+"""Tells the user, once, that the machine runs in a way that it has not run before."""
 
-from agent.detection.excursion import Excursion
-from agent.detection.profile import RESHAPED, Profile
-from agent.detection.tape import Tape
+from agent.detection.habits.history import MachineHistory
+from agent.detection.segments.profile import Profile
+from agent.detection.segments.segment import Segment
 from agent.messages.detection import Change
 
-TRAIN_PAUSE_S = 0.5  # the longest between two impacts of one train
-FEWEST_IMPACTS = 6
+NOTABLE = 1.25  # a smaller change of the RMS or the kurtosis is no news
+RAMP = 3  # times the patience: changes this close together are steps of one ramp
 
 
-class Changes:
-    def __init__(self, tape: Tape, patience: int) -> None:
-        self._tape, self._patience = tape, patience
+class ChangeReporter:
+    def __init__(self, history: MachineHistory, patience: int) -> None:
+        self._history, self._patience = history, patience
         self._last: int | None = None  # the frame of the latest change, told or not
-        self._train_start = self._train_end = self._train_count = 0
 
-    def step(self, excursion: Excursion) -> list[Change]:
+    def report(self, segment: Segment, usual: Profile) -> list[Change]:
         """A step is news. Of a long ramp, only the beginning is."""
-        recent, level = self._note(excursion.first_frame), excursion.level
-        reshaped = excursion.profile.reshaping(excursion.reference.profile) > RESHAPED
-        if (recent and not excursion.is_abrupt(entry=True)) or (0.8 < level < 1.25 and not reshaped):
+        frame, profile = int(segment.numbers[0]), segment.profile
+        in_ramp = self._last is not None and frame - self._last < RAMP * self._patience
+        self._last, level, reshaped = frame, profile.sigma / usual.sigma, profile.is_reshaped(usual)
+        self._history.standstill.note_start(usual, profile)
+        impacts = level > 1 and profile.holds_impacts and profile.kurtosis > NOTABLE * usual.kurtosis
+        if self._history.states.knows(profile) or not (impacts or reshaped or max(level, 1 / level) > NOTABLE):
             return []
-        what = "The spectrum changed" if reshaped else "The level changed"
-        return [_change(excursion.entry(), "Repeating impacts began" if excursion.is_impacts else what, level)]
-
-    def note_kept(self, excursion: Excursion) -> int | None:
-        """Impacts too far apart to share a window are a change too. Returns the frame where such a train began."""
-        frame = excursion.first_frame
-        if excursion.level < 1:
-            return None
-        if not self._train_count or frame - self._train_end > self._tape.frames_in(TRAIN_PAUSE_S):
-            self._train_start, self._train_count = frame, 0
-        self._train_end, self._train_count = frame + len(excursion.window), self._train_count + 1
-        lasts = self._train_count >= FEWEST_IMPACTS and frame - self._train_start >= 0.7 * self._patience
-        return self._train_start if lasts else None
-
-    def impacts_began(self, frame: int, before: Profile) -> list[Change]:
-        tape = self._tape
-        level = Profile.of(tape.rows(tape.usable_frames(frame, tape.frames.end))).sigma / before.sigma
-        if self._note(frame) or level < 1.1:
+        if in_ramp and not segment.enters_abruptly():
             return []
-        return [_change(tape.sample_at(frame), "Repeating impacts began", level)]
-
-    def _note(self, frame: int) -> bool:
-        """Whether another change came shortly before this one."""
-        recent = self._last is not None and frame - self._last < 3 * self._patience
-        self._last, self._train_count = frame, 0
-        return recent
-
-
-def _change(sample: int, what: str, level: float) -> Change:
-    return Change(
-        start_sample=sample, reason=f"{what}, and the RMS is {level:.2f} times what it was. The data is kept."
-    )
+        what = "Repeating impacts began" if impacts else "The spectrum changed" if reshaped else "The level changed"
+        reason = f"{what}, and the RMS is {level:.2f} times what it was. The data is kept."
+        return [Change(start_sample=segment.entry, reason=reason)]

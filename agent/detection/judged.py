@@ -25,7 +25,7 @@ class Judged:
     stopped: bool = False  # the machine stands still
     # By scorer, evenly spread over the piece, as multiples of the threshold. Empty where nothing was scored.
     scores: dict[str, Samples] = field(default_factory=dict)
-    clipped: tuple[tuple[int, int], ...] = ()  # the spans, as positions, that were cut as clipping
+    clipped: tuple[tuple[int, int], ...] = ()  # the spans, as positions, that were cut as an overload
 
     @property
     def end(self) -> int:

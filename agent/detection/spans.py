@@ -17,6 +17,8 @@ class Fault:
     reason: str
     scores: dict[str, float] = field(default_factory=dict)
     ongoing: bool = False
+    is_overload: bool = False  # the machine was at least as loud as the samples
+    reported_to: int = 0  # of an ongoing fault: how far events have taken it in
 
 
 def runs(mask: np.ndarray) -> np.ndarray:

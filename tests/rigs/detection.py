@@ -42,10 +42,20 @@ class Outcome:
         return ~np.concatenate([piece.keep for piece in self.of(Judged)])
 
 
-def detect(samples, rate=RATE, learned=None, **settings):
+def detect(samples, rate=RATE, learned=None, speed=(None, False), **settings):
     detector = Detector(DetectionSettings(**settings), rate, traced=False)
+    detector.set_speed(*speed)
     detector.restore(learned or {})
     return Outcome(detector.push(np.asarray(samples, np.float32)) + detector.flush())
+
+
+def detect_snapshots(snapshots, rate=RATE, speeds=None):
+    """`speeds` are readings of the shaft's speed, one for each snapshot."""
+    detector, found = Detector(DetectionSettings(), rate, traced=False), []
+    for number, samples in enumerate(snapshots):
+        detector.set_speed(speeds and speeds[number], bool(speeds))
+        found += detector.push(np.asarray(samples, np.float32), snapshot=True)
+    return Outcome(found + detector.flush())
 
 
 def running(seconds, rate=RATE, seed=1, **machine):

@@ -7,7 +7,6 @@ surrounding second of signal, and a suspect counts only if repairing a few sampl
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
@@ -31,11 +30,6 @@ WILDEST = 1e15
 MEDIAN_PER_SIGMA = 0.6745
 
 Outlier = tuple[int, int, float]  # start, end, and score as a multiple of the threshold
-
-
-def check_model(path: Path) -> None:
-    """Raise UsageError unless the file is a usable model."""
-    Autoencoder(path)
 
 
 def critical_deviation(count: int, significance: float = SIGNIFICANCE) -> float:

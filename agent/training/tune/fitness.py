@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.config.detection import DetectionSettings
 from agent.detection.features import MEAN, Framer
-from agent.detection.iforest import IsolationForest
+from agent.detection.segments.iforest import IsolationForest
 from agent.training.tune.evaluation import HEADROOM, Evaluation
 
 Fitness = Callable[[DetectionSettings, float], float]  # of settings, and the value that they must beat

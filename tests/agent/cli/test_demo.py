@@ -4,13 +4,17 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
+from threading import Event
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import soundfile
 
+from agent.cli.demo.story import SECONDS, DemoPump
+from drivers.broker.settings import BrokerSettings
 from drivers.simulation.machine import Machine
 from tests.rigs.command import Running, vibgate
+from tests.rigs.detection import detect
 from tests.rigs.waiting import wait_until
 
 
@@ -57,3 +61,13 @@ def test_without_the_extra_a_file_is_replayed_with_no_broker(tmp_path):
 
 def test_a_file_that_cannot_be_read_is_named(tmp_path):
     assert "absent.wav" in vibgate("demo", tmp_path / "absent.wav", status=1).stderr
+
+
+def test_the_story_holds():
+    pump = DemoPump(channels=["pump"], speed=0, duration_s=SECONDS)
+    samples = np.concatenate([block.samples[:, 0] for block in pump.build(BrokerSettings()).blocks(Event())])
+    events = [(event.kind, round(event.start_sample / pump.rate, 1)) for event in detect(samples, pump.rate).events]
+    assert events == [
+        *[("interference", 5), ("drift", 9), ("interference", 13), ("shock", 25.5), ("shock", 28)],
+        *[("dropout", 39), ("clipping", 44), ("spike", 49)],
+    ]

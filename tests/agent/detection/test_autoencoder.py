@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from agent.config.detection import AutoencoderSettings
-from agent.detection.autoencoder.outliers import SIGNIFICANCE, OutlierFinder, check_model, critical_deviation
+from agent.detection.autoencoder.model import Autoencoder
+from agent.detection.autoencoder.outliers import SIGNIFICANCE, OutlierFinder, critical_deviation
 from agent.errors import UsageError
 from agent.training.autoencoder.train import train
 from drivers.simulation.machine import Machine
@@ -150,7 +151,7 @@ def test_a_model_that_copies_its_input_finds_nothing(tmp_path):
 def test_a_bad_model_is_refused_with_the_cause(tmp_path, make, cause):
     make(tmp_path / "bad.onnx")
     with pytest.raises(UsageError, match=f"bad.onnx: .*{cause}"):
-        check_model(tmp_path / "bad.onnx")
+        Autoencoder(tmp_path / "bad.onnx")
 
 
 def test_another_rate_is_refused_but_a_clock_that_is_a_little_off_is_not(tmp_path):

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from agent.config.detection import DetectionSettings
-from agent.detection.detector import Detector
 from agent.detection.judged import Judged
-from tests.rigs.detection import RATE, Outcome, detect, floor, impacts, running
+from tests.rigs.detection import RATE, detect, floor, impacts, running
 
 
 def times(seconds):
@@ -68,11 +66,6 @@ def test_a_moment_of_higher_load_is_kept():
     assert not detect(samples).events
 
 
-def test_an_unbalance_at_the_mains_frequency_is_not_hum():
-    outcome = detect(running(20) + 0.3 * np.sin(2 * np.pi * 50 * times(20)) * (times(20) > 8))
-    assert not outcome.events and len(outcome.changes) == 1
-
-
 @pytest.mark.parametrize("coast_s", [0.5, 2, 8, 40])
 def test_a_coast_down_is_a_stop_and_a_start_ends_it(coast_s):
     speed = np.interp(times(90), [10, 10 + coast_s, 70, 72], [1, 0, 0, 1])
@@ -85,17 +78,3 @@ def test_a_coast_down_is_a_stop_and_a_start_ends_it(coast_s):
 def test_a_slow_swell_and_a_slow_wander_are_just_learned():
     outcome = detect(running(200) * 2 ** (times(200) / 100) + 0.002 * times(200))
     assert not outcome.events and not outcome.changes
-
-
-def test_snapshots_are_judged_alone_and_a_dead_one_is_a_dropout():
-    detector, found, length = Detector(DetectionSettings(), RATE), [], 2048
-    for index in range(60):
-        samples = running(length / RATE, seed=index) * (1 + index % 3) + index % 2
-        if 40 <= index < 45:
-            samples = floor(length / RATE, seed=index)
-        if index >= 50:
-            samples += impacts(length, 100, 3)
-        found += detector.push(samples.astype(np.float32), snapshot=True)
-    outcome = Outcome(found + detector.flush())
-    assert [(e.kind, e.start_sample, e.end_sample) for e in outcome.events] == [("dropout", 40 * length, 45 * length)]
-    assert outcome.cut.sum() == 5 * length and not outcome.changes

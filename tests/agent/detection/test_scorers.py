@@ -5,9 +5,9 @@ from sklearn.ensemble import IsolationForest as OracleForest
 from sklearn.neighbors import LocalOutlierFactor
 
 from agent.config.detection import DetectionSettings
-from agent.detection.iforest import IsolationForest
-from agent.detection.scorers import Panel
-from agent.detection.wmlof import Wmlof, entropy_weights
+from agent.detection.segments.iforest import IsolationForest
+from agent.detection.segments.scorers import Scorers
+from agent.detection.segments.wmlof import Wmlof, entropy_weights
 
 RNG = np.random.default_rng(0)
 POINTS = np.concatenate([RNG.normal(0, 1, (150, 5)), RNG.normal(4, 0.3, (50, 5))])
@@ -47,14 +47,14 @@ def test_the_forest_scores_a_new_point_as_if_grown_with_it(distance):
 class TestEveryScorer:
     def test_points_like_the_reference_pass_and_a_far_one_does_not(self, scorer):
         rng = np.random.default_rng(1)
-        panel = Panel(rng.normal(size=(190, 30)), DetectionSettings(scorers=(scorer,)), resolution=0.1)
-        assert panel.score(rng.normal(size=(500, 30)))[scorer].max() < 1
-        assert panel.score(np.full((1, 30), 5.0))[scorer][0] > 1
+        scorers = Scorers(rng.normal(size=(190, 30)), DetectionSettings(scorers=(scorer,)), resolution=0.1)
+        assert scorers.score(rng.normal(size=(500, 30)))[scorer].max() < 1
+        assert scorers.score(np.full((1, 30), 5.0))[scorer][0] > 1
 
     def test_a_reference_of_equal_points_gives_finite_scores(self, scorer):
-        panel = Panel(np.ones((30, 5)), DetectionSettings(scorers=(scorer,)), resolution=0.1)
-        assert np.isfinite(panel.score(QUERIES)[scorer]).all()
+        scorers = Scorers(np.ones((30, 5)), DetectionSettings(scorers=(scorer,)), resolution=0.1)
+        assert np.isfinite(scorers.score(QUERIES)[scorer]).all()
 
     def test_sensitivity_multiplies_the_score(self, scorer):
-        plain, keen = (Panel(POINTS, DetectionSettings(scorers=(scorer,), sensitivity=s), 0.1) for s in (1, 2))
+        plain, keen = (Scorers(POINTS, DetectionSettings(scorers=(scorer,), sensitivity=s), 0.1) for s in (1, 2))
         np.testing.assert_allclose(keen.score(QUERIES)[scorer], 2 * plain.score(QUERIES)[scorer])

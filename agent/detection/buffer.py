@@ -1,0 +1,113 @@
+"""The last seconds of a channel: its samples, which of them are cut, and their frames."""
+
+import numpy as np
+
+from agent.detection.features import Framer
+from agent.detection.ring import Ring
+from agent.detection.spans import Span
+
+LARGEST_VALUE = 1e30  # beyond it, sums overflow: as good as infinite
+SAMPLES_S, FRAMES_S = 4.2, 7.0  # a verdict waits 4 s at most, and looks back from there
+FEWEST_FRAMES = 96
+
+
+class SignalBuffer:
+    """Frames count on across snapshots, while samples before `origin` belong to an earlier one."""
+
+    def __init__(self, rate_hz: float, window_ms: float) -> None:
+        self.rate_hz = rate_hz
+        self.framer = Framer(rate_hz, window_ms)
+        self.length = self.framer.length
+        capacity = round(SAMPLES_S * rate_hz) + 48 * self.length
+        self.samples, self.cut = Ring(capacity, np.float32), Ring(capacity, bool)
+        capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
+        self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)
+        self.origin = self.origin_frame = 0
+        self.released = 0  # the samples before it have their verdict
+        self._last_cut = -1  # nothing is cut from here on
+
+    @property
+    def end(self) -> int:
+        return self.samples.end
+
+    def frames_in(self, seconds: float) -> int:
+        return max(1, round(seconds * self.rate_hz / self.length))
+
+    def sample_at(self, frame: int) -> int:
+        return min(self.origin + (int(frame) - self.origin_frame) * self.length, self.end)
+
+    def frame_at(self, sample: int) -> int:
+        return self.origin_frame + (sample - self.origin) // self.length
+
+    def append(self, samples: np.ndarray) -> None:
+        self.samples.append(samples)
+        self.cut.extend(len(samples)).fill(False)
+
+    def remove(self, start: int, end: int) -> None:
+        """Cut samples. The frames that their filters touch are of no use either."""
+        start = max(start, self.cut.oldest)
+        if end <= start:
+            return
+        self.cut[start:end][:] = True
+        self._last_cut = max(self._last_cut, end)
+        first = max(self.frame_at(start - self.framer.reach // 2), self.origin_frame)
+        self.usable[first : self.frame_at(end - 1 + self.framer.reach // 2) + 1][:] = False
+
+    def is_whole(self, start: int) -> bool:
+        """Whether nothing is cut from `start` on."""
+        return self._last_cut <= start
+
+    def clamp(self, start: int, end: int) -> Span:
+        return max(start, self.origin, self.samples.oldest), min(end, self.end)
+
+    def kept(self, start: int, end: int) -> np.ndarray:
+        """The samples of a span that are not cut, in double precision."""
+        start, end = self.clamp(start, end)
+        samples = self.samples[start:end].astype(float)
+        return samples if self.is_whole(start) else samples[~self.cut[start:end]]
+
+    def bridged(self, start: int, end: int) -> np.ndarray:
+        """The samples of a span, with the mean of the others in place of those that are cut."""
+        samples = self.samples[start:end]
+        if self.is_whole(start):
+            return samples
+        cut = self.cut[start:end]
+        return np.where(cut, np.float32(0 if cut.all() else samples[~cut].mean(dtype=float)), samples)
+
+    def usable_frames(self, start: int, end: int) -> np.ndarray:
+        """The numbers of the usable frames in a range."""
+        return self.usable[start:end].nonzero()[0] + max(start, self.usable.oldest)
+
+    def rows(self, frames: np.ndarray) -> np.ndarray:
+        """The features of some frames, given in order. They are not to be changed or kept."""
+        if len(frames) and frames[-1] - frames[0] == len(frames) - 1:
+            return self.frames[int(frames[0]) : int(frames[-1]) + 1]
+        oldest = self.frames.oldest
+        return self.frames[oldest : self.frames.end][frames - oldest]
+
+    def extend_frames(self, final: bool) -> None:
+        """Describe every frame that is complete, and at the end of a stream the last part of one too."""
+        start, reach = self.sample_at(self.frames.end), self.framer.reach
+        count = -(-(self.end - start) // self.length) if final else (self.end - reach - start) // self.length
+        if count <= 0:
+            return
+        wanted = start - reach, start + count * self.length + reach
+        first, last = self.clamp(*wanted)
+        usable = np.ones(count, bool)
+        if not self.is_whole(first):
+            cut = np.pad(self.cut[first:last], (first - wanted[0], wanted[1] - last), "edge")
+            before = np.concatenate([[0], np.cumsum(cut)])
+            starts = np.arange(count) * self.length + reach
+            usable = before[starts + self.length + reach // 2] == before[starts - reach // 2]
+        if usable.any():
+            samples = self.bridged(first, last)
+            if (first, last) != wanted:
+                samples = np.pad(samples, (first - wanted[0], wanted[1] - last), "reflect")
+            self.frames.append(self.framer(samples))
+        else:
+            self.frames.append(np.zeros((count, self.framer.width)))
+        self.usable.append(usable)
+
+    def begin_anew(self) -> None:
+        """What follows does not join on to what came before."""
+        self.origin, self.origin_frame = self.end, self.frames.end

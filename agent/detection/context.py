@@ -1,0 +1,16 @@
+"""What is known of a channel besides its samples."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class ChannelContext:
+    true_rate_hz: float
+    in_g: bool
+    shaft_hz: float | None = None
+    speed_is_measured: bool = False  # a name plate's speed does not say whether the machine runs
+    running_rms: float = 0.0  # of a typical frame while the machine runs; 0 until it is known
+
+    @property
+    def measured_hz(self) -> float | None:
+        return self.shaft_hz if self.speed_is_measured else None

@@ -1,0 +1,1 @@
+"""The third question: has this machine done this before?"""

@@ -1,0 +1,72 @@
+"""All that a channel remembers beyond the last seconds, which outlives a restart."""
+
+import numpy as np
+
+from agent.detection.buffer import SignalBuffer
+from agent.detection.context import ChannelContext
+from agent.detection.features import POWER
+from agent.detection.habits.memory import HabitMemory, fingerprint
+from agent.detection.habits.standstill import Standstill
+from agent.detection.habits.states import OperatingStates
+from agent.detection.judged import Learned
+from agent.detection.segments.profile import Profile
+
+FEWEST_FRAMES = 8  # to tell the machine's state by, unless they are half a second
+STEADY, STEADY_S = 0.2, 5.0  # a smaller step of the log power is looked at only so often
+
+
+class MachineHistory:
+    def __init__(self, buffer: SignalBuffer, context: ChannelContext) -> None:
+        self._buffer, self._context = buffer, context
+        self.forget()
+
+    def forget(self) -> None:
+        bands = self._buffer.framer.bands
+        self._power, self._at_rest, self._steady, self._unseen_s = np.inf, False, 0, 0.0
+        self.standstill, self.states = Standstill(self._context), OperatingStates(bands)
+        self._memories = {"knocks": HabitMemory(bands + 2), "bursts": HabitMemory(bands + 2)}
+
+    @property
+    def running_rms(self) -> float:
+        return self._context.running_rms
+
+    def is_habit(self, memory: str, rows: np.ndarray, usual: Profile) -> bool:
+        """Whether the machine has often made a knock or a burst like these frames. They are remembered too."""
+        return self._memories[memory].recall(fingerprint(rows, usual.bands), self._now_s)
+
+    def follow(self, rows: np.ndarray) -> None:
+        """Take in the frames that were just kept, a second at a time."""
+        buffer = self._buffer
+        if len(rows) < min(FEWEST_FRAMES, buffer.frames_in(0.5)):
+            return
+        parts = max(round(len(rows) / max(buffer.frames_in(1), FEWEST_FRAMES)), 1)
+        for number in range(parts):
+            self._take_in(rows[number * len(rows) // parts : (number + 1) * len(rows) // parts])
+
+    def _take_in(self, rows: np.ndarray) -> None:
+        """While the level and the speed hold, a look now and then is enough."""
+        power, speed = float(rows[:, POWER].sum()) / len(rows), self._context.measured_hz
+        self._unseen_s += len(rows) * self._buffer.length / self._buffer.rate_hz
+        self._steady = self._steady + 1 if abs(power - self._power) < STEADY and (speed == 0) == self._at_rest else 0
+        if self._steady > 2 and self._unseen_s < STEADY_S:
+            return
+        profile = Profile.of(rows)
+        self.standstill.follow(profile, self._unseen_s)
+        self.states.add(profile, self._unseen_s)
+        self._power, self._at_rest, self._unseen_s = power, speed == 0, 0.0
+
+    def learned(self) -> Learned:
+        memories = {name: memory.learned(self._now_s) for name, memory in self._memories.items()}
+        return {**self.standstill.learned(), "states": self.states.learned(), **memories}
+
+    def restore(self, learned: Learned) -> None:
+        """The first release saved the standstill alone."""
+        self.standstill.restore(learned)
+        if "states" in learned:
+            self.states.restore(learned["states"])
+            for name, memory in self._memories.items():
+                memory.restore(learned[name])
+
+    @property
+    def _now_s(self) -> float:
+        return self._buffer.end / self._buffer.rate_hz

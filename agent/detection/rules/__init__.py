@@ -1,0 +1,1 @@
+"""Faults that the values alone prove: gaps, stuck values, rails and repeats."""

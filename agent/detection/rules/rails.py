@@ -1,0 +1,108 @@
+"""Clipping, without being told where the rails are."""
+
+import numpy as np
+
+from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
+from agent.detection.segments.edges import Autoregression, find_edge
+from agent.detection.spans import Fault, runs
+
+FEWEST_HITS, FEWEST_VALUES = 6, 8
+LEAST_SHARE = 0.001  # fewer samples than this on a rail change no summary
+PILE_UP = 5  # times as many samples on a rail as on the values next to it; a quantised sine reaches 3
+LINGER_S = 0.15  # an overload is over when the rails were left alone for this long
+
+CLIPPED = "The signal ran into the limit of the sensor's range. Lower the gain or fit a sensor with more range."
+
+
+class Rails:
+    """A rail is an extreme value on which samples pile up."""
+
+    def __init__(self, buffer: SignalBuffer) -> None:
+        self._buffer = buffer
+        self._linger = max(round(LINGER_S * buffer.rate_hz), 16)
+        self._lookback = max(round(0.1 * buffer.rate_hz), 128)
+        self._values: set[float] = set()
+        self._overloads: list[Fault] = []
+        self._reported = 0
+        self._calm = np.empty(0)  # the signal before the latest overload
+
+    def add(self, value: float, start: int, end: int) -> None:
+        """Take note of samples that are known to lie on a rail."""
+        self._values.add(value)
+        self._hit(start, end)
+
+    def search(self, start: int, high: float, low: float) -> None:
+        """Look at the samples from `start` on, whose extremes are given."""
+        buffer = self._buffer
+        first = max(start - self._lookback, buffer.origin, self._reported)
+        samples = buffer.samples[first : buffer.end]
+        on_extremes = np.count_nonzero(samples == high) + np.count_nonzero(samples == low)
+        if on_extremes < FEWEST_HITS and not self._values and buffer.is_whole(first):
+            return
+        free = ~buffer.cut[first : buffer.end]
+        self._find_rails(samples[free], first)
+        hits = np.flatnonzero(np.isin(samples, list(self._values)) & free) + first
+        if len(hits):
+            for group in np.split(hits, np.flatnonzero(np.diff(hits) > self._linger) + 1):
+                self._hit(int(group[0]), int(group[-1]) + 1)
+
+    def _find_rails(self, samples: np.ndarray, position: int) -> None:
+        values, counts = np.unique(samples, return_counts=True)
+        if len(values) < FEWEST_VALUES:
+            return
+        for side, value, count, beside in (
+            (-1, values[0], counts[0], counts[1:4]),
+            (1, values[-1], counts[-1], counts[-4:-1]),
+        ):
+            fewest = FEWEST_HITS // 2 if self._values else FEWEST_HITS  # with one rail known, the other needs less
+            apart = abs(value - values[-2 if side > 0 else 1]) > 0.4 * (values[-1] - values[0])  # as in a bare tone
+            if (
+                value in self._values
+                or apart
+                or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 1)
+            ):
+                continue
+            was_passed = (side * self._buffer.kept(position - 4 * self._lookback, position) > side * value).any()
+            if len(runs(samples == value)) >= fewest // 2 and not was_passed:
+                self._values.add(float(value))
+
+    def _hit(self, start: int, end: int) -> None:
+        if self._overloads and start - self._overloads[-1].end <= self._linger:
+            last = self._overloads[-1]
+            last.end = max(last.end, end)
+            if not last.ongoing:  # once announced, its start stands
+                last.start = min(last.start, start)
+        else:
+            self._overloads.append(Fault("clipping", start, end, CLIPPED, is_overload=True))
+
+    def report(self, final: bool) -> list[Fault]:
+        overloads, self._overloads = self._overloads, []
+        for fault in overloads:
+            new = not fault.ongoing
+            fault.ongoing = not final and self._buffer.end - fault.end <= self._linger
+            self._widen(fault, entry=new, exit=not fault.ongoing)
+            self._buffer.remove(fault.start, fault.end)
+            self._reported = fault.end
+            if fault.ongoing:
+                self._overloads.append(fault)
+        if not self._overloads:
+            self._values.clear()
+        return overloads
+
+    def _widen(self, fault: Fault, entry: bool, exit: bool) -> None:
+        """An overload begins before its first sample on a rail and ends after its last."""
+        buffer, linger = self._buffer, self._linger
+        if entry:
+            self._calm = buffer.kept(fault.start - 3 * linger, fault.start - linger)
+        start, end = buffer.clamp(max(fault.start, fault.end - 2 * linger), fault.end)
+        loud = buffer.samples[start:end].astype(float)
+        loud = loud[np.abs(loud) < LARGEST_VALUE]
+        if len(self._calm) < 32 or len(loud) < 32:
+            return
+        calm, overload = Autoregression.of(self._calm), Autoregression.of(loud)
+        if overload.scale < 1.5 * calm.scale:
+            return
+        if entry:
+            fault.start = find_edge(buffer, max(fault.start - linger, self._reported), fault.start, calm, overload)
+        if exit:
+            fault.end = find_edge(buffer, fault.end, fault.end + linger, overload, calm)

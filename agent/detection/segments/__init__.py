@@ -1,0 +1,1 @@
+"""The first question: is this unlike the last seconds?"""

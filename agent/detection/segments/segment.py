@@ -1,0 +1,149 @@
+"""An abnormal stretch of frames: its samples, its surroundings and its exact edges."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from agent.detection.buffer import SignalBuffer
+from agent.detection.features import ECHO, LAGS, MEAN, POWER
+from agent.detection.segments.edges import Autoregression, find_edge, is_abrupt
+from agent.detection.segments.profile import Profile
+from agent.detection.spans import Span, moving_mean, quantile
+
+EDGE_FRAMES = 3  # a segment no longer than this is all edge
+FEWEST_SAMPLES = 16  # to fit an autoregression to
+SURROUNDING_FRAMES = 40
+NEAREST_FRAMES = 16
+WHITE_LIMIT = 3.0  # times the autocorrelation that white noise has by chance
+SAME_LEVEL = 1.5  # a ratio of RMS
+
+
+@dataclass
+class Segment:
+    buffer: SignalBuffer
+    numbers: np.ndarray  # of its frames, less those that are cut
+    earliest: int  # the samples before it have their verdict
+    scores: dict[str, float] = field(default_factory=dict)
+    has_entry: bool = True  # the usual signal was seen before it
+    has_exit: bool = True  # and after it
+
+    @property
+    def start(self) -> int:
+        return max(self.buffer.sample_at(self.numbers[0]), self.earliest)
+
+    @property
+    def end(self) -> int:
+        return self.buffer.sample_at(self.numbers[-1] + 1)
+
+    @property
+    def score(self) -> float:
+        return max(self.scores.values(), default=0.0)
+
+    @property
+    def seconds(self) -> float:
+        return (self.end - self.start) / self.buffer.rate_hz
+
+    @cached_property
+    def inner(self) -> Span:
+        """Without the frames at its edges, which are mixed."""
+        trim = self.buffer.length * (len(self.numbers) > EDGE_FRAMES)
+        return self.start + trim, self.end - trim
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return self.buffer.rows(self.numbers[1:-1] if len(self.numbers) > EDGE_FRAMES else self.numbers)
+
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile.of(self.rows)
+
+    def is_level_drop(self, machine: Profile) -> bool:
+        """The machine ran until just before, and nothing is left to die away, as there is after a stop."""
+        buffer, first, floor = self.buffer, int(self.numbers[0]), 2 * np.log(self.profile.typical_sigma)
+        before = buffer.rows(buffer.usable_frames(first - NEAREST_FRAMES, first))[:, POWER]
+        running = 2 * np.log(machine.typical_sigma)
+        midway = (min(floor, running) + running) / 2 - np.log(SAME_LEVEL)
+        ran = not len(before) or quantile(before, 0.5) > midway
+        early, late = (
+            quantile(rows[:, POWER], 0.5) for rows in (self.rows[:NEAREST_FRAMES], self.rows[-NEAREST_FRAMES:])
+        )
+        return bool(ran and early < min(floor, late) + 2 * np.log(SAME_LEVEL))
+
+    @property
+    def turns_white(self) -> bool:
+        """Whether it is as white as chance allows, where the signal before was far from it (Box and Pierce's test)."""
+        buffer, first = self.buffer, int(self.numbers[0])
+        before = buffer.rows(buffer.usable_frames(first - SURROUNDING_FRAMES, first))
+        if not len(before):
+            return False
+        inside, usual = (np.sum(rows[:, ECHO].mean(axis=0) ** 2) for rows in (self.rows, before))
+        limit = WHITE_LIMIT * LAGS / (len(self.rows) * buffer.length)
+        return bool(inside < limit < usual / WHITE_LIMIT and not self.profile.holds_impacts)
+
+    def bias(self, zero: float) -> float:
+        """How far the zero line strays one way, for longer than a machine could push."""
+        means = self.rows[:, MEAN] - np.float64(zero)
+        return float(np.abs(moving_mean(means, min(len(means), NEAREST_FRAMES))).max())
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        return self.buffer.kept(*self.inner)
+
+    @cached_property
+    def _before(self) -> np.ndarray:
+        length = self.buffer.length
+        return self.buffer.kept(self.start - SURROUNDING_FRAMES * length, self.start - length)
+
+    @cached_property
+    def _after(self) -> np.ndarray:
+        length = self.buffer.length
+        return self.buffer.kept(self.end + length, self.end + SURROUNDING_FRAMES // 2 * length)
+
+    @property
+    def _slack(self) -> int:
+        return 2 * self.buffer.length + self.buffer.framer.reach // 2
+
+    @property
+    def _reach(self) -> int:
+        return SURROUNDING_FRAMES // 3 * self.buffer.length
+
+    @property
+    def _middle(self) -> int:
+        return (self.start + self.end) // 2
+
+    @cached_property
+    def entry(self) -> int:
+        """The first sample that is unlike the usual signal."""
+        inside = self._samples[: 16 * self.buffer.length]
+        if min(len(self._before), len(inside)) < FEWEST_SAMPLES:
+            return self.start
+        earliest, latest = max(self.start - self._slack, self.earliest), min(self.start + self._slack, self._middle)
+        return find_edge(self.buffer, earliest, latest, Autoregression.of(self._before), Autoregression.of(inside))
+
+    @cached_property
+    def exit(self) -> int:
+        """The first sample that is like the usual signal again."""
+        inside = self._samples[-16 * self.buffer.length :]
+        if not self.has_exit or min(len(self._after), len(inside)) < FEWEST_SAMPLES:
+            return self.end
+        earliest, latest = max(self.end - self._slack, self._middle + 1), self.end + self._slack
+        return find_edge(self.buffer, earliest, latest, Autoregression.of(inside), Autoregression.of(self._after))
+
+    def enters_abruptly(self) -> bool:
+        if min(len(self._before), len(self._samples)) < FEWEST_SAMPLES:
+            return False
+        way = self.buffer.kept(self.start - self._reach, min(self.start + self._reach, self.end))
+        return is_abrupt(
+            self._before,
+            way,
+            self._samples[min(len(self._samples) // 2, self._reach) :][: 4 * self._reach],
+            self.buffer.length,
+        )
+
+    def leaves_abruptly(self) -> bool:
+        if min(len(self._after), len(self._samples)) < FEWEST_SAMPLES:
+            return False
+        way = self.buffer.kept(max(self.end - self._reach, self.start), self.end + self._reach)
+        inside = self._samples[::-1][min(len(self._samples) // 2, self._reach) :][: 4 * self._reach]
+        return is_abrupt(self._after[::-1], way[::-1], inside, self.buffer.length)

@@ -1,0 +1,1 @@
+"""The second question: could a working sensor have given this?"""

@@ -1,0 +1,1 @@
+"""Training the classifier of sensor faults that ships with the detector."""

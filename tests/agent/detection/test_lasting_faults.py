@@ -1,0 +1,130 @@
+"""What no machine makes is cut for as long as it lasts, and never learned."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from agent.config.detection import DetectionSettings
+from agent.detection.detector import Detector
+from agent.detection.judged import Judged
+from agent.detection.sensor.diagnosis import ADVICE
+from agent.messages.detection import Anomaly
+from drivers.simulation.sensor_faults import SENSOR_FAULTS
+from drivers.simulation.variety import SensorModel
+from drivers.simulation.waves import Baseline
+from tests.rigs.detection import detect, detect_snapshots, f1, floor, running
+
+RATE = 6400
+DAQ_CARD = SensorModel(cutoff=0.42, order=30, noise=0, step=None, offset=0)
+
+
+def machine(seconds, seed=1):
+    return DAQ_CARD.band_limited(running(seconds, RATE, seed))
+
+
+def spoil(name, part, seed=3):
+    SENSOR_FAULTS[name].spoil(part, Baseline.of(machine(2), RATE), np.random.default_rng(seed))
+
+
+def tone(hz, seconds, since_s=0, heights=(0.3,)):
+    times = np.arange(seconds * RATE) / RATE
+    return sum(height * np.sin(2 * np.pi * n * hz * times) for n, height in enumerate(heights, 1)) * (times >= since_s)
+
+
+@pytest.mark.parametrize("name", SENSOR_FAULTS)
+def test_each_kind_is_cut_while_it_lasts_and_announced_in_time(name):
+    samples, (start, end) = machine(17), (int(5.3 * RATE), int(12.1 * RATE))
+    spoil(name, samples[start:end])
+    detector = Detector(DetectionSettings(), RATE, traced=False)
+    early = detector.push(samples[: start + 4 * RATE].astype(np.float32))
+    assert any(isinstance(finding, Anomaly) for finding in early)
+    outcome = detect(samples, RATE)
+    assert f1(outcome.cut, start, end) > (0.6 if name in ("bias_settling", "chattering_contact") else 0.9)
+    spans = sorted((event.start_sample, event.end_sample) for event in outcome.events)
+    assert all(first[1] <= second[0] for first, second in itertools.pairwise(spans))
+
+
+@pytest.mark.parametrize(
+    "name", ["ground_loop", "crackling_contact", "soft_saturation", "wrap_around", "stuck_bit", "stale_buffer"]
+)
+def test_a_fault_is_one_event_that_says_where_to_look(name):
+    samples = machine(17)
+    spoil(name, samples[5 * RATE : 12 * RATE])
+    outcome = detect(samples, RATE)
+    assert outcome.kinds == [ADVICE[SENSOR_FAULTS[name].cause][0]] and "." in outcome.events[0].reason
+    assert outcome.statuses == ["good", "bad", "good"] and not outcome.changes
+
+
+@pytest.mark.parametrize("name", ["ground_loop", "open_cable", "crackling_contact", "noisy_rails", "bit_errors"])
+def test_a_fault_from_the_first_sample_is_not_learned(name):
+    samples = machine(20)
+    spoil(name, samples[: 10 * RATE])
+    outcome = detect(samples, RATE)
+    assert f1(outcome.cut, 0, 10 * RATE) > 0.95 and not outcome.changes
+
+
+def test_a_buffer_that_repeats_from_the_first_sample_is_cut_after_its_first_time():
+    (event,) = detect(np.tile(machine(0.1), 100), RATE).events
+    assert (event.kind, event.start_sample, event.end_sample) == ("flatline", RATE // 10, 10 * RATE)
+
+
+def test_hum_is_still_cut_after_two_minutes_and_so_is_hum_that_creeps_in():
+    assert detect(machine(130) + tone(50.04, 130, 10), RATE).cut[10 * RATE + 64 :].all()
+    outcome = detect(machine(200) + tone(60, 200, heights=(0.3, 0, 0.05)) * np.linspace(0, 1, 200 * RATE), RATE)
+    assert outcome.kinds == ["interference"] and outcome.cut[120 * RATE :].all()
+
+
+@pytest.mark.parametrize(
+    ("hz", "rpm"), [(49.6, None), (59.5, None), (100, None), (120, None), (50, 3000), (50, 1500), (60, 1200)]
+)
+def test_a_machine_that_resembles_hum_is_a_change(hz, rpm):
+    outcome = detect(machine(20) + tone(hz, 20, 8, (0.3, 0.05, 0.04)), RATE, speed=(rpm and rpm / 60, False))
+    assert not outcome.events and len(outcome.changes) == 1
+
+
+def test_the_speed_of_a_motor_that_slips_does_not_excuse_hum():
+    assert detect(machine(20) + tone(50, 20, 8), RATE, speed=(2950 / 60, False)).kinds == ["interference"]
+
+
+def test_hum_is_found_at_the_measured_rate():
+    samples = (machine(20) + tone(50 / 1.03, 20, 8)).astype(np.float32)
+    detector = Detector(DetectionSettings(), RATE)
+    detector.correct_rate(1.03 * RATE)
+    assert [each.kind for each in detector.push(samples) if isinstance(each, Anomaly)] == ["interference"]
+
+
+def test_a_roar_is_kept_where_no_filter_proves_it_electrical():
+    samples = running(20, RATE)
+    samples[8 * RATE :] += floor(12, 0.3, RATE)
+    assert not detect(samples, RATE).events
+
+
+@pytest.mark.parametrize("name", ["ground_loop", "filtered_clipping", "byte_slip", "crackling_contact"])
+def test_snapshots_with_a_lasting_fault_are_cut_whole(name):
+    snapshots = [machine(1, seed) for seed in range(12)]
+    for snapshot in snapshots[5:9]:
+        spoil(name, snapshot)
+    outcome = detect_snapshots(snapshots, RATE)
+    assert f1(outcome.cut, 5 * RATE, 9 * RATE) == 1 and outcome.statuses == ["good", "bad", "good"]
+
+
+def test_a_snapshot_that_is_sent_again_is_a_flatline():
+    outcome = detect_snapshots([machine(1, seed) for seed in (1, 2, 2, 2, 3)], RATE)
+    assert set(outcome.kinds) == {"flatline"} and f1(outcome.cut, 2 * RATE, 4 * RATE) == 1
+    assert outcome.statuses == ["good", "bad", "good"]
+
+
+def test_two_values_that_take_turns_for_a_moment_are_cut_exactly():
+    samples = machine(10)
+    samples[40_000:40_200] = np.resize([0.11, -0.07], 200) + floor(200 / RATE, 1e-5, RATE)
+    (event,) = detect(samples, RATE).events
+    assert (event.kind, event.start_sample, event.end_sample) == ("flatline", 40_000, 40_200)
+
+
+@pytest.mark.parametrize(("name", "counts"), [("soft_saturation", True), ("wrap_around", False), ("byte_slip", False)])
+def test_only_an_overload_is_handed_on_as_a_lower_bound(name, counts):
+    samples = machine(15)
+    spoil(name, samples[5 * RATE : 11 * RATE])
+    clipped = sum(end - start for piece in detect(samples, RATE).of(Judged) for start, end in piece.clipped)
+    assert clipped == pytest.approx(6 * RATE * counts, abs=0.2 * RATE)

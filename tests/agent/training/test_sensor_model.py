@@ -1,0 +1,20 @@
+import numpy as np
+
+from agent.detection.sensor.classifier import Network, shipped_network
+from agent.training.sensor_model.examples import examples_of_machine
+from agent.training.sensor_model.fit import fit
+
+FRESH_SEED = 99
+
+
+def accuracy(network, examples):
+    faulty = network.chances(np.array([each.inputs for each in examples]))[:, 0] < 0.5
+    return np.mean(faulty == [each.cause > 0 for each in examples])
+
+
+def test_the_shipped_weights_fit_the_measures_and_training_repeats_itself():
+    examples = [example for number in range(25) for example in examples_of_machine(FRESH_SEED, number)]
+    assert accuracy(shipped_network(), examples) > 0.93
+    first, second = (fit(examples, seed=1, epochs=120) for _ in range(2))
+    assert all(np.array_equal(first[name], second[name]) for name in first)
+    assert accuracy(Network(first), examples) > 0.95
