@@ -1,4 +1,4 @@
-"""`vibgate run` on eight 25.6 kHz channels: its share of a core in real time, and its memory."""
+"""`vibgate run` on 25.6 kHz channels: its share of a core in real time, and its memory."""
 
 import tempfile
 import time
@@ -10,6 +10,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.harness import parser, percent, print_table
+from benchmarks.presses import with_strokes
 from benchmarks.running import CHANNELS, RATE_HZ, Agent
 from drivers.simulation.machine import Machine
 from tests.rigs.mosquitto import Mosquitto
@@ -38,6 +39,15 @@ def in_real_time(agent, seconds):
 def from_file(folder, broker, signal, seconds):
     soundfile.write(folder / "machines.wav", signal, RATE_HZ, "FLOAT")
     return in_real_time(Agent(folder, broker, SOURCE | {"type": "file", "path": "machines.wav"}), seconds)
+
+
+def many_from_file(folder, broker, signal, seconds):
+    """Four times as many channels, and every fourth is a press."""
+    columns = [np.roll(column, turn * RATE_HZ // 3) for turn in range(4) for column in signal.T]
+    columns[::4] = [with_strokes(column, RATE_HZ, seed) for seed, column in enumerate(columns[::4])]
+    soundfile.write(folder / "machines.wav", np.column_stack(columns), RATE_HZ, "FLOAT")
+    source = {"type": "file", "path": "machines.wav", "unit": "g", "channels": [f"c{n}" for n in range(len(columns))]}
+    return in_real_time(Agent(folder, broker, source), seconds)
 
 
 def from_mqtt(folder, broker, signal, seconds, **sections):
@@ -77,10 +87,11 @@ def memory_over(broker, seconds):
 
 def main():
     arguments = parser(__doc__)
-    arguments.add_argument("--seconds", type=int, default=20, help="how long each real-time case is measured")
+    arguments.add_argument("--seconds", type=int, default=40, help="how long each real-time case is measured")
     seconds = arguments.parse_args().seconds
     extras = {"web": {"port": free_port()}, "sparkplug": {"group": "plant"}}
     cases = {
+        "32 channels from a `file`, eight of them presses (targets 10 % and 110 MiB)": many_from_file,
         "`file` source": from_file,
         "`audio` source, with its capture process": from_audio,
         "`mqtt` source": from_mqtt,
@@ -94,7 +105,7 @@ def main():
             with tempfile.TemporaryDirectory() as folder:
                 rows.append((name, *case(Path(folder), broker, signal, seconds)))
         rows += memory_over(broker, 120)
-    print_table(["Eight 25.6 kHz channels", "Share of a core", "Peak resident memory"], rows)
+    print_table(["At 25.6 kHz, on eight channels unless said", "Share of a core", "Peak resident memory"], rows)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from river import anomaly, preprocessing
 
 from benchmarks import papers_baseline
 from benchmarks.harness import parser, print_table
+from benchmarks.presses import STROKE_EVERY_S, with_strokes
 from benchmarks.running import RATE_HZ
 from drivers.simulation.faults import FAULTS, inject
 from drivers.simulation.machine import Machine
@@ -24,7 +25,6 @@ SCAN_S, OTHERS_S = 3600, 60  # the others take the same time for every buffer, s
 FAULT_EVERY_S = 30
 FRAME = 256  # 10 ms
 ROUNDS = 3
-TARGET = 15
 PAPERS, FFT = "The papers' methods on scikit-learn and PyWavelets", f"A bare FFT of {FRAME}-sample frames"
 
 
@@ -65,7 +65,12 @@ def half_space_trees(samples):
 def measure(folder):
     """Times real time, by row. The rounds take turns, so that a busy spell slows all rows alike."""
     clean = Machine(RATE_HZ).take(SCAN_S * RATE_HZ)
-    signals = {"clean": clean, f"a fault every {FAULT_EVERY_S} s": with_faults(clean), "start-up": clean[:FRAME]}
+    signals = {
+        "a steady machine (target 20)": clean,
+        f"a press's stroke every {STROKE_EVERY_S} s (target 12)": with_strokes(clean, RATE_HZ),
+        f"a fault every {FAULT_EVERY_S} s": with_faults(clean),
+        "start-up": clean[:FRAME],
+    }
     timers = {}
     for number, (name, samples) in enumerate(signals.items()):
         soundfile.write(folder / f"{number}.wav", samples, RATE_HZ, subtype="FLOAT")
@@ -80,11 +85,7 @@ def measure(folder):
     best = dict(zip(timers, np.min(rounds, axis=0), strict=True))
     start_up_s, speeds = best.pop("start-up"), {}
     for name, seconds in best.items():
-        if name in others:
-            speeds[name] = OTHERS_S / seconds
-        else:
-            speeds[f"`scan`, {name}"] = SCAN_S / seconds
-            speeds[f"`scan`, {name}, without start-up"] = SCAN_S / (seconds - start_up_s)
+        speeds[name if name in others else f"`scan`, {name}"] = (OTHERS_S if name in others else SCAN_S) / seconds
     return speeds, start_up_s
 
 
@@ -95,7 +96,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         speeds, start_up_s = measure(Path(folder))
     print_table(
-        ["On one core", "Times real time", f"Times the papers' methods (target {TARGET})", "CPU time in bare FFTs"],
+        ["On one core", "Times real time", "Times the papers' methods", "CPU time in bare FFTs"],
         [
             [name, f"{speed:,.0f}", f"{speed / speeds[PAPERS]:.1f}", f"{speeds[FFT] / speed:.0f}"]
             for name, speed in speeds.items()

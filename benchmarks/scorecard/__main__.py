@@ -23,7 +23,9 @@ IMAGE = Path(__file__).parents[2] / "docs/images/sensitivity.svg"
 def main():
     parser = ArgumentParser(prog="python -m benchmarks.scorecard", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--data", type=Path, metavar="DIR", help="holds steady/, changing/, natural/ and life/")
+    parser.add_argument(
+        "--data", type=Path, metavar="DIR", help="holds steady/, changing/, natural/, field/, saturated/ and life/"
+    )
     parser.add_argument("--seed", type=int, help="draws other sizes and places of the faults")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting")
     parser.add_argument("--verbose", action="store_true", help="list the cases that went wrong")

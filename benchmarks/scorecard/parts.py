@@ -1,63 +1,23 @@
-"""The scorecard's seven parts. Each yields figures, and notes the cases that went wrong."""
+"""The scorecard's parts. Each yields figures, and notes the cases that went wrong."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
 from scipy import signal, stats
 
 from agent.channel import Channel
-from agent.config.root import Config
 from agent.messages.condition import Degradation, Summary
 from agent.training.tune.score import closed_events, fault_score, mask_of, sample_f1
-from benchmarks.scorecard.recordings import Recordings, lookalike
+from benchmarks.scorecard.bench import Figure, spans_of
+from benchmarks.scorecard.plant import behaviours, field, saturated, sensor_faults
+from benchmarks.scorecard.recordings import lookalike
 from drivers.simulation.faults import FAULTS, IMPULSES, inject
 
 MISSED = "Faults missed: under half of it cut"
 FALSE_PER_HOUR = "False events per channel-hour"
 FALSE_ON_STEADY = "Steady recordings with a false event"
 CUT_FROM_CHANGING = "Changing machines: mean share cut"
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: float
-    at_least: float = -math.inf
-    at_most: float = math.inf
-
-    @property
-    def met(self):
-        return self.at_least <= self.value <= self.at_most
-
-    @property
-    def target(self):
-        return f"≥ {self.at_least}" if self.at_least > -math.inf else f"≤ {self.at_most}" * (self.at_most < math.inf)
-
-
-@dataclass
-class Bench:
-    config: Config
-    recordings: Recordings
-    rng: np.random.Generator
-    notes: list = field(default_factory=list)
-
-    def scan(self, samples, rate):
-        """What `scan` says of a recording, with one summary for all of it."""
-        config = replace(self.config, summary=replace(self.config.summary, interval_s=3600))
-        channel = Channel("scored", rate, None, config)
-        return channel.push(samples.astype(np.float32)) + channel.finish()
-
-    def events(self, samples, rate):
-        return closed_events(self.scan(samples, rate))
-
-    def cut(self, samples, rate):
-        return mask_of(_spans(self.events(samples, rate)), len(samples))
-
-    def note(self, text, events):
-        listed = ", ".join(f"{event.kind} {event.start_sample}..{event.end_sample}" for event in events[:4])
-        self.notes.append(f"{text}; {len(events)} found: {listed}" if events else f"{text}; nothing found")
 
 
 def paper(bench):
@@ -101,7 +61,7 @@ def good(bench):
             bench.note(f"{take.name} is good", events)
     for take in bench.recordings.changing:
         events = bench.events(take.samples, take.rate)
-        shares.append(mask_of(_spans(events), len(take.samples)).mean())
+        shares.append(mask_of(spans_of(events), len(take.samples)).mean())
         if shares[-1] > 0.03:
             bench.note(f"{take.name} lost {shares[-1]:.0%}", events)
     yield Figure(FALSE_ON_STEADY, np.mean(alarmed), at_most=0.035)
@@ -147,12 +107,11 @@ def life(bench):
     yield Figure("Their worst spread over references, as a share of life", max(spreads), at_most=0.03)
 
 
-PARTS = {part.__name__: part for part in (paper, injected, natural, good, lasting, hours, life)}
-UNSEEDED = {"natural", "good", "life"}
-
-
-def _spans(events):
-    return [(event.start_sample, event.end_sample) for event in events]
+PARTS = {
+    part.__name__: part
+    for part in (paper, injected, sensor_faults, behaviours, lasting, hours, natural, saturated, good, field, life)
+}
+UNSEEDED = {"natural", "saturated", "good", "field", "life"}
 
 
 def _try_fault(bench, fault, take):
@@ -162,7 +121,7 @@ def _try_fault(bench, fault, take):
     truth = inject(fault, samples, take.rate, start, bench.rng, longest_s=length / take.rate / 6)
     messages = bench.scan(samples, take.rate)
     events = closed_events(messages)
-    cut = mask_of(_spans(events), length)
+    cut = mask_of(spans_of(events), length)
     score, missed = fault_score(truth, cut, take.rate), cut[truth.start : truth.end].mean() < 0.5
     overlaps = [(min(e.end_sample, truth.end) - max(e.start_sample, truth.start), e.kind) for e in events]
     overlap, kind = max(overlaps, default=(0, None))

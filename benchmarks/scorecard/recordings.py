@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import soundfile
 from scipy import signal
+from scipy.io import wavfile
 
 from drivers.simulation.machine import Machine
 
@@ -17,6 +17,7 @@ class Take:
     rate: int
     samples: np.ndarray
     bad: tuple = ()  # spans
+    label: dict | None = None
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,27 @@ class Recordings:
     changing: list
     natural: list
     lives: list
+    field: list
+    saturated: list
 
 
 @cache
 def recordings(data):
     if data is None:
-        return Recordings(list(_steady()), list(_changing()), [], [_life(seed) for seed in range(3)])
-    takes = [[_read(path) for path in _files(data / part, "*.wav")] for part in ("steady", "changing", "natural")]
-    return Recordings(*takes, [_read_life(path) for path in _files(data / "life", "*.npz")])
+        return Recordings(list(_steady()), list(_changing()), [], [_life(seed) for seed in range(3)], [], [])
+    folders = ("steady", "changing", "natural", "field", "saturated")
+    takes = {folder: [_read(path) for path in _files(data / folder, "*.wav")] for folder in folders}
+    return Recordings(**takes, lives=[_read_life(path) for path in _files(data / "life", "*.npz")])
+
+
+def lengthened(take, seconds, rng):
+    """Pieces of two seconds from anywhere in a recording, faded into each other, with a little fresh noise."""
+    swing, piece, fade = take.samples - take.samples.mean(), 2 * take.rate, take.rate // 10
+    taper = np.sqrt(signal.windows.tukey(piece + fade, 2 * fade / (piece + fade)))
+    samples = rng.normal(0, 0.005 * swing.std(), (seconds + 5) * take.rate)
+    for start in range(0, (seconds + 1) * take.rate, piece):
+        samples[start : start + len(taper)] += taper * swing[rng.integers(len(swing) - len(taper)) :][: len(taper)]
+    return take.samples.mean() + samples[fade:][: seconds * take.rate]
 
 
 def lookalike(take, seconds, rng):
@@ -60,9 +74,11 @@ def _files(folder, pattern):
 
 
 def _read(path):
-    samples, rate = soundfile.read(path)
+    rate, samples = wavfile.read(path)
     labels = path.with_name("labels.json")
-    return Take(path.stem, rate, samples, json.loads(labels.read_text())[path.stem] if labels.exists() else ())
+    label = json.loads(labels.read_text())[path.stem] if labels.exists() else {}
+    label = label if isinstance(label, dict) else {"bad": label}
+    return Take(path.stem, rate, samples.astype(float), label.get("bad", ()), label)
 
 
 def _read_life(path):

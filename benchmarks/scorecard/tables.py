@@ -7,12 +7,13 @@ import numpy as np
 from agent.config.loader import load_config
 from benchmarks.harness import print_table
 from benchmarks.scorecard import parts
-from benchmarks.scorecard.parts import PARTS, UNSEEDED, Bench
+from benchmarks.scorecard.bench import Bench
+from benchmarks.scorecard.parts import PARTS, UNSEEDED
 from benchmarks.scorecard.recordings import recordings
 
 SEEDS = (0, 1, 2)
 SCORERS = ("[wmlof, iforest]", "[wmlof]", "[iforest]", "[]")
-SENSITIVITIES = (0.25, 0.5, 0.7, 1, 1.4, 2, 4)
+SENSITIVITIES = (0.25, 0.5, 1, 2, 4)
 
 
 def run_part(part, data, config, seed):
@@ -25,14 +26,22 @@ class Runs:
         self._pool, self._data, self._overrides = pool, data, overrides
         self._started = {}
 
+    def start(self, jobs):
+        """Each is a part's name, a seed and any overrides."""
+        return [self._start(*job) for job in jobs]
+
+    def _start(self, name, seed, *overrides):
+        config = load_config(None, [*self._overrides, *overrides])
+        key = name, 0 if name in UNSEEDED else seed, repr(config)
+        if key not in self._started:
+            self._started[key] = self._pool.submit(run_part, name, self._data, config, seed)
+        return self._started[key]
+
     def results(self, names, seed, *overrides):
         """The figures of some parts, and their notes."""
-        config = load_config(None, [*self._overrides, *overrides])
-        keys = [(name, 0 if name in UNSEEDED else seed, repr(config)) for name in names]
-        for name, key in zip(names, keys, strict=True):
-            if key not in self._started:
-                self._started[key] = self._pool.submit(run_part, name, self._data, config, seed)
-        figures, notes = zip(*(self._started[key].result() for key in keys), strict=True)
+        figures, notes = zip(
+            *(job.result() for job in self.start((name, seed, *overrides) for name in names)), strict=True
+        )
         return list(chain(*figures)), list(chain(*notes))
 
 
@@ -45,15 +54,23 @@ def print_once(runs, names, seed, verbose):
 
 
 def print_seeds(runs, verbose):
-    results = {f"Seed {seed}": runs.results(PARTS, seed) for seed in SEEDS}
-    _print_columns({title: figures for title, (figures, _) in results.items()})
-    _print_notes([f"{title}, {note}" for title, (_, notes) in results.items() for note in notes] if verbose else [])
+    """What draws nothing at random is run once, and has a table of its own."""
+    seeded = [name for name in PARTS if name not in UNSEEDED]
+    runs.start([(name, seed) for seed in SEEDS for name in PARTS])
+    for results in (
+        {"Result": runs.results([name for name in PARTS if name in UNSEEDED], 0)},
+        {f"Seed {seed}": runs.results(seeded, seed) for seed in SEEDS},
+    ):
+        _print_columns({title: figures for title, (figures, _) in results.items()})
+        _print_notes([f"{title}, {note}" for title, (_, notes) in results.items() for note in notes] if verbose else [])
 
 
 def print_scorers(runs):
     print(f"By `detection.scorers`, on seed {SEEDS[0]}:\n")
-    names = [name for name in PARTS if name != "life"]
-    _print_columns({f"`{each}`": runs.results(names, SEEDS[0], f"detection.scorers={each}")[0] for each in SCORERS})
+    runs.start([("injected", SEEDS[0], f"detection.scorers={each}") for each in SCORERS])
+    _print_columns(
+        {f"`{each}`": runs.results(["injected"], SEEDS[0], f"detection.scorers={each}")[0] for each in SCORERS}
+    )
 
 
 def print_curve(runs, image):
