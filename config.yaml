@@ -1,4 +1,4 @@
-# An example to edit. Only `sources` is required; docs/configuration.md maps every section.
+# An example to edit. Only `sources` is required; docs/reference/commands.md maps every section.
 # Try your changes with: vibgate check -c config.yaml
 
 gateway: line-3                # the second level of every topic; default: the host name

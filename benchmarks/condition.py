@@ -1,4 +1,4 @@
-"""Velocity error, defect naming, degradation alarms and their cost: the tables of docs/condition.md."""
+"""Velocity error, defect naming, degradation alarms and their cost: the tables of docs/method/condition.md."""
 
 import json
 import time

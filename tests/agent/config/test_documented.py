@@ -25,12 +25,12 @@ def keys_of(kind):
 def test_every_key_is_in_the_docs():
     keys = set(keys_of(msgspec.inspect.type_info(Config)))
     assert {"gateway", "scale", "ca"} <= keys
-    assert keys - words_in_code("".join(page.read_text() for page in DOCS.glob("*.md"))) == set()
+    assert keys - words_in_code("".join(page.read_text() for page in DOCS.rglob("*.md"))) == set()
 
 
 def test_the_map_has_every_section_and_command_and_its_links_lead_somewhere():
-    page = (DOCS / "configuration.md").read_text()
+    page = (DOCS / "reference/commands.md").read_text()
     assert {*Config.__struct_encode_fields__, *" ".join(COMMANDS).split()} - words_in_code(page) == set()
     for target, anchor in re.findall(r"\]\(([^#)]*)#?([^)]*)\)", page):
-        headings = re.findall(r"^#+ (.+)", (DOCS / (target or "configuration.md")).read_text(), re.MULTILINE)
+        headings = re.findall(r"^#+ (.+)", (DOCS / "reference" / (target or "commands.md")).read_text(), re.M)
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]

@@ -18,7 +18,9 @@ from tests.rigs.reader import Reader, build, ramp, subscribing
 from tests.rigs.waiting import wait_until
 
 SOURCE = {"type": "mqtt", "topic": "raw", "rate": 1000, "channels": ["a"]}
-EXAMPLES = re.findall(r"```yaml\n(.*?)```", (Path(__file__).parents[3] / "docs/sources.md").read_text(), re.DOTALL)
+EXAMPLES = re.findall(
+    r"```yaml\n(.*?)```", (Path(__file__).parents[3] / "docs/reference/sources.md").read_text(), re.DOTALL
+)
 X, Y, Z = ramp(0, 12, 3).T.tolist()
 MAC = "00:13:a2:00:42:35:89:86"
 
