@@ -22,7 +22,7 @@ from agent.detection.sensor.measures import Measures
 from agent.detection.short_faults import placed
 from agent.detection.spans import Fault
 
-ROUTINE_S = 60.0  # between checks; after a change they come sooner, and grow to this
+ROUTINE_S, GROWTH = 60.0, 3  # between checks; after a change they come sooner, and the pause grows by that factor
 GRAVITY = 2.0  # times the machine's RMS: a zero line this far from 0 is gravity, and a step this large has lost it
 HARD_BLOW, KNOCKED_OFF_S = 5.0, 0.12  # times the machine's RMS, and how soon a loose sensor is silent after it
 OR_STOPPED = " Or the machine stopped while the agent was off."
@@ -93,7 +93,7 @@ class LastingFaults:
             return self._begin(found, start, check.usual, final)
         if not self._suspected:
             check.usual = check.latest or check.usual
-            self._check_every = min(3 * self._check_every, ROUTINE_S * buffer.rate_hz)
+            self._check_every = min(GROWTH * self._check_every, ROUTINE_S * buffer.rate_hz)
             self._check_at = buffer.end + round(self._check_every)
         return []
 
@@ -161,11 +161,8 @@ class LastingFaults:
             return found
         # A stream that was running when the agent last saw it, and is now a floor that nothing explains.
         feels_gravity = abs(reference.bias) > GRAVITY * reference.rms
-        return (
-            None
-            if self._buffer.origin or seen_before or feels_gravity
-            else replace(found, reason=found.reason + OR_STOPPED)
-        )
+        in_doubt = self._buffer.origin > 0 or seen_before or feels_gravity
+        return None if in_doubt else replace(found, reason=found.reason + OR_STOPPED)
 
     def _is_dead_without_an_edge(self, start: int, earlier: RecentReference | None) -> bool:
         """The speed says that the machine runs. Or there is no reading, and the zero line has jumped."""

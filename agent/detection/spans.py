@@ -8,6 +8,8 @@ from agent.messages.detection import Kind
 
 Span = tuple[int, int]
 
+MAD_TO_SIGMA = 1.48  # for a normal distribution
+
 
 @dataclass
 class Fault:

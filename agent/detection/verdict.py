@@ -7,6 +7,7 @@
 What is left could be mechanical and is new. It is cut if it is short and alone, and is a change if it lasts.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from agent.detection.lasting_faults import LastingFaults
 from agent.detection.segments.finder import CONTEXT_FRAMES, Disturbance, find_disturbances
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.reference import FEWEST_FRAMES, RecentReference
+from agent.detection.segments.segment import EDGE_FRAMES
 from agent.detection.segments.warmup import first_reference
 from agent.detection.sensor.diagnosis import SensorCheck, diagnosis_of
 from agent.detection.sensor.measures import Measures
@@ -41,8 +43,8 @@ class SegmentJudge:
 
     def __init__(self, buffer: SignalBuffer, settings: DetectionSettings, context: ChannelContext) -> None:
         self._buffer, self._settings = buffer, settings
-        self._patience = max(buffer.frames_in(PATIENCE_S), 9)
-        self._lag = max(buffer.frames_in(LAG_S), 3)
+        self._patience = max(buffer.frames_in(PATIENCE_S), 3 * EDGE_FRAMES)
+        self._lag = max(buffer.frames_in(LAG_S), EDGE_FRAMES)
         self._history, self._check = MachineHistory(buffer, context), SensorCheck(buffer, settings, context)
         self._short = ShortFaults(settings, self._check, self._history)
         self._lasting = LastingFaults(buffer, settings, self._check, self._history)
@@ -52,6 +54,7 @@ class SegmentJudge:
         self.settled = 0  # the frames before it have their verdict
         self._since = 0  # the frame from which the reference holds
         self._learned_to = self._judged_to = 0
+        self._blows: list[np.ndarray] = []  # frames that await their verdict, and would widen the reference
         self._found: list[Fault | Change] = []
 
     def step(self, final: bool, snapshot: bool) -> list[Fault | Change]:
@@ -142,7 +145,9 @@ class SegmentJudge:
         self.reference = first_reference(rows, self._settings)
         self._since, self._learned_to, self._judged_to = int(numbers[0]), int(numbers[-1]) + 1, 0
         if len(rows) >= FEWEST_FRAMES:
-            self._history.standstill.note_start(Profile.of(rows[:20]), Profile.of(rows[-20:]))
+            self._history.standstill.note_start(
+                Profile.of(rows[: FEWEST_FRAMES // 2]), Profile.of(rows[-FEWEST_FRAMES // 2 :])
+            )
 
     def _judge_disturbances(self, final: bool) -> int:
         buffer, reference = self._buffer, self.reference
@@ -161,6 +166,8 @@ class SegmentJudge:
                 return int(last.numbers[0]) - LEAD_FRAMES
             if not last.has_exit and self._begins(self._lasting.in_segment(last, reference, final)):
                 break
+            if not is_train:
+                self._blows += [blow.numbers for blow in itertools.compress(each.segments, each.blows) if blow.has_exit]
             changed = each.whole() if is_train and not any_cut else None if last.has_exit else last
             if changed and len(changed.numbers) >= self._patience // 2 and changed.numbers[0] > self._since + 1:
                 self._found += self._changes.report(changed, reference.profile)
@@ -218,5 +225,9 @@ class SegmentJudge:
         if len(numbers):
             rows = self._buffer.rows(numbers)
             self._history.follow(rows)
-            if self.reference and numbers[-1] >= self._learned_to:
-                self.reference.learn(rows if numbers[0] >= self._learned_to else rows[numbers >= self._learned_to])
+            fresh = numbers >= self._learned_to
+            for blow in self._blows:
+                fresh &= (numbers < blow[0]) | (numbers > blow[-1])
+            if self.reference and fresh.any():
+                self.reference.learn(rows if fresh.all() else rows[fresh])
+        self._blows = [blow for blow in self._blows if blow[-1] >= self.settled]

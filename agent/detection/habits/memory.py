@@ -21,12 +21,13 @@ ENOUGH = 8  # of one thing; more would only crowd out the others
 
 # The differences that each count as a distance of 1.
 HEIGHT_RATIO, DURATION_RATIO, SPECTRUM_DISTANCE = 2.5, 4.0, 0.55
+LEAST_ADDED = 0.1  # of a band's energy; less is lost in the machine's own scatter
 
 
 def fingerprint(rows: np.ndarray, usual_bands: np.ndarray) -> np.ndarray:
     """How high, how long and how it sounds: of what some frames hold beyond the usual log band energies."""
     energies = np.exp((rows[:, SHAPE] + rows[:, LEVEL, None]).astype(float)).sum(axis=0)
-    added = np.maximum(energies - len(rows) * np.exp(usual_bands.astype(float)), 0.1 * energies)
+    added = np.maximum(energies - len(rows) * np.exp(usual_bands.astype(float)), LEAST_ADDED * energies)
     height = np.log(float((rows[:, HIGH] - rows[:, LOW]).max()) + 1e-300)
     duration = np.log(np.exp(rows[:, POWER].astype(float)).sum() * added.sum() / energies.sum()) - 2 * height
     sizes = height / np.log(HEIGHT_RATIO), duration / np.log(DURATION_RATIO)

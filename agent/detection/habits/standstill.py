@@ -12,6 +12,7 @@ MEMORY_S = 600.0  # of the running level, so that the longest coast-down is seen
 # Shares of the running level:
 SILENT = 0.04  # below it, anything is a standstill
 QUIET = 0.2  # below it, a sensor's own noise is one
+SETTLED = 1.25  # a floor that changes by less from one second to the next is the standstill itself
 RESTARTED = 2.0  # times the standstill's level
 FULL_SPEED = 0.5  # of the speed at which the running level was seen: above it, a machine cannot be silent
 STALE_SPEED_S = 10.0  # a speed reading may lag this long behind a stop
@@ -38,7 +39,7 @@ class Standstill:
         self._contradicted_s = self._contradicted_s + seconds if floor and self.at_full_speed else 0.0
         if floor:
             self._quietest = min(self._quietest, sigma)
-            self._rest = profile if 0.8 < sigma / self._latest < 1.25 else self._rest
+            self._rest = profile if 1 / SETTLED < sigma / self._latest < SETTLED else self._rest
         elif not self.stopped:
             # A level counts as running once it has held twice, so that one burst does not set it.
             held, faded = min(sigma, self._latest), context.running_rms * math.exp(-seconds / MEMORY_S)

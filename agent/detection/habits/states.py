@@ -7,6 +7,7 @@ import numpy as np
 from agent.detection.segments.profile import ALIKE, Profile
 
 CAPACITY = 64
+KNOWN_WITHIN = 1.5 * ALIKE  # wider than a state, so that there is no gap between two neighbours
 KNOWN_S = 0.7  # a state counts once the machine has been in it for so long
 LONGEST_S = 3600.0  # more time in a state adds no weight, so that a new one can take an old one's place
 HALF_LIFE_S = 7 * 86_400.0  # of that weight
@@ -19,7 +20,7 @@ class OperatingStates:
         self._points, self._seconds = np.empty((0, bands + 2), np.float32), np.empty(0, np.float32)
 
     def knows(self, profile: Profile) -> bool:
-        return bool(self._seconds[self._distances(_point(profile)) < 1.5 * ALIKE].sum() >= KNOWN_S)
+        return bool(self._seconds[self._distances(_point(profile)) < KNOWN_WITHIN].sum() >= KNOWN_S)
 
     def add(self, profile: Profile, seconds: float) -> None:
         point = _point(profile)

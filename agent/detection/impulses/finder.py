@@ -6,7 +6,14 @@ from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import HIGH, LOW, MEAN, POWER
 from agent.detection.habits.history import MachineHistory
-from agent.detection.impulses.ring_down import SPIKE_SAMPLES, density_trough, knock_span, spike_span
+from agent.detection.impulses.ring_down import (
+    ABOVE_NOISE,
+    RISE_SAMPLES,
+    RUNG_DOWN,
+    density_trough,
+    knock_span,
+    spike_span,
+)
 from agent.detection.ring import Ring
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.scorers import Scorers
@@ -15,8 +22,11 @@ from agent.messages.detection import Kind
 
 STANDS_OUT = 0.85  # above the usual peaks, as a share of their height
 BEFORE_S, AFTER_S = 2.0, 1.5  # the neighbourhood
+BEFORE_FRAMES = 32  # at least
 COMPANY = 3  # this many like it in the neighbourhood make it the machine's
-CRACKLE = 20  # spikes out of step need this many
+JUST_BEFORE, DENSE = 12, 0.1  # so do as many within these frames before it, and this share of all its frames
+ONE_SIDED = 0.6  # of its mean size: a mean beyond that is a bias that settles
+STRETCHES = 8  # the usual peak is what most of so many reach
 LONGEST_S = 0.4
 FEWEST_FRAMES, MOST_SCORED = 7, 96
 RESOLUTION = 0.02  # of the impulse's height
@@ -34,8 +44,8 @@ class Impulses:
         self._buffer, self._settings, self._history = buffer, settings, history
         self._judged_to = 0  # the frames before it belong to a habit that was recognised
         self._times = 1 + STANDS_OUT / settings.sensitivity
-        self._before, self.lookahead = max(buffer.frames_in(BEFORE_S), 32), buffer.frames_in(AFTER_S)
-        self._heights = Ring(buffer.frames_in(10) + 128, float)  # by frame, of the impulses that were cut
+        self._before, self.lookahead = max(buffer.frames_in(BEFORE_S), BEFORE_FRAMES), buffer.frames_in(AFTER_S)
+        self._heights = Ring(3 * (self._before + self.lookahead), np.float32)  # by frame, of the impulses that were cut
         self._calm = 0.0, 0.0, 0
 
     def first_suspect(self, start: int, end: int) -> int | None:
@@ -65,7 +75,9 @@ class Impulses:
             waiting[at] = False
             span = self._spike(frame, centre, sigma, earliest)
             kind: Kind = "spike" if span else "shock"
-            ringing = slice(max(at - 1, 0), at + 1 + _frames_above(peaks[at + 1 :], max(height / 8, 3 * sigma)))
+            ringing = slice(
+                max(at - 1, 0), at + 1 + _frames_above(peaks[at + 1 :], max(RUNG_DOWN * height, ABOVE_NOISE * sigma))
+            )
             is_blow = not span or buffer.rate_hz <= SLOW_SENSOR_HZ
             is_habit = is_blow and self._history.is_habit("knocks", rows[ringing], usual or Profile.of(rows))
             if is_habit or kind in self._settings.keep:
@@ -77,7 +89,8 @@ class Impulses:
                 continue
             own = (numbers >= buffer.frame_at(span[0])) & (numbers <= buffer.frame_at(span[1]))
             waiting &= ~own
-            if self._has_company(frame, height, numbers[~own], peaks[~own], kind == "spike"):
+            may_be_impacts = kind == "shock" or buffer.rate_hz <= 2 * SLOW_SENSOR_HZ
+            if may_be_impacts and self._has_company(frame, height, numbers[~own], peaks[~own]):
                 waiting &= peaks < height / self._times  # they are each other's
                 continue
             scores = self._score(rows, peaks, at, ~own & (peaks > 0) & (peaks < height / self._times))
@@ -113,22 +126,14 @@ class Impulses:
             usual = _usual(peaks)
         return (peaks > self._times * usual) & (numbers >= start) & (numbers < end)
 
-    def _has_company(self, frame: int, height: float, numbers: np.ndarray, peaks: np.ndarray, spike: bool) -> bool:
+    def _has_company(self, frame: int, height: float, numbers: np.ndarray, peaks: np.ndarray) -> bool:
         first = max(frame - self._before, self._heights.oldest)
         around, at = self._heights[first : frame + self.lookahead].copy(), frame - first
         near = (numbers >= first) & (numbers < first + len(around))
         around[numbers[near] - first] += peaks[near]
         alike = around > height / self._times
-        others = runs(alike)[:, 0]
-        grew_out_of_them = np.count_nonzero(alike[max(at - 12, 0) : at]) >= COMPANY
-        if grew_out_of_them or np.count_nonzero(alike) > max(0.1 * len(alike), COMPANY):
-            return True
-        if not spike or not COMPANY <= len(others) < CRACKLE:
-            return len(others) >= COMPANY
-        # A bad contact crackles at random, while a slow sensor shows a bearing's impacts as spikes in step.
-        pauses = np.diff(np.sort(np.append(others, at)))
-        usual = quantile(pauses, 0.5)
-        return bool(quantile(np.abs(pauses - usual), 0.7) <= max(1, 0.05 * usual))
+        grew_out_of_them = np.count_nonzero(alike[max(at - JUST_BEFORE, 0) : at]) >= COMPANY
+        return bool(grew_out_of_them or len(runs(alike)) >= COMPANY or alike.sum() > max(DENSE * len(alike), COMPANY))
 
     def _score(self, rows: np.ndarray, peaks: np.ndarray, at: int, others: np.ndarray) -> dict[str, float]:
         """Score a frame's time features among the tallest of the others."""
@@ -144,7 +149,7 @@ class Impulses:
         """The samples from just before a frame to some time after it: their position, their swing, and its top."""
         buffer = self._buffer
         at = buffer.sample_at(frame)
-        after = buffer.length + max(round(seconds * buffer.rate_hz), 8 * SPIKE_SAMPLES)
+        after = buffer.length + max(round(seconds * buffer.rate_hz), 2 * RISE_SAMPLES)
         first, last = buffer.clamp(max(at - buffer.length, earliest), at + after)
         swing = buffer.bridged(first, last) - np.float64(centre)
         return first, swing, int(np.argmax(np.abs(swing[: at + buffer.length - first])))
@@ -160,7 +165,7 @@ class Impulses:
         if span is None:
             return None
         ringing = swing[span[0] : span[1]]
-        if len(ringing) > 2 * self._buffer.length and abs(ringing.mean()) > 0.6 * np.abs(ringing).mean():
+        if len(ringing) > 2 * self._buffer.length and abs(ringing.mean()) > ONE_SIDED * np.abs(ringing).mean():
             return None  # a bias that settles does not ring
         return first + span[0], first + span[1]
 
@@ -182,5 +187,4 @@ def _joined(faults: list[Fault]) -> list[Fault]:
 
 
 def _usual(peaks: np.ndarray) -> float:
-    """What most eighths of a stretch reach."""
-    return float(quantile(np.maximum.reduceat(peaks, np.arange(0, len(peaks), max(len(peaks) // 8, 1))), 0.45))
+    return float(quantile(np.maximum.reduceat(peaks, np.arange(0, len(peaks), max(len(peaks) // STRETCHES, 1))), 0.45))

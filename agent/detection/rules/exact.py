@@ -10,6 +10,9 @@ from agent.messages.detection import Kind
 STUCK_S, STUCK_SAMPLES = 0.01, 12
 CHANCE = 30  # a run of equal values is stuck when its odds by chance are below exp(-CHANCE)
 LONGEST_RAIL_S = 0.2  # longer on one rail is stuck, not clipped
+CONTEXT_SAMPLES = 256  # at least, and a second, show how often this sensor repeats itself
+COARSE, CRESTS = 0.4, 4  # where that share of samples repeat, a stuck value must outlast the longest crest so often
+APPROACH = 8  # samples, in which a wave reaches a rail without a jump
 
 GAP = "Samples never arrived or are not numbers. Check the sensor's link and power."
 
@@ -19,7 +22,7 @@ class Rules:
         self._buffer = buffer
         self._rails, self._with_rails = Rails(buffer), True
         self._shortest = max(round(STUCK_S * buffer.rate_hz), STUCK_SAMPLES)
-        self._context = max(round(buffer.rate_hz), 256)
+        self._context = max(round(buffer.rate_hz), CONTEXT_SAMPLES)
         self._checked = 0
         self._repeats_from = 0  # where the run of equal values at the end began
         self._ongoing: dict[Kind, Fault] = {}
@@ -89,10 +92,10 @@ class Rules:
         repeating = float(repeats.mean())
         if repeating and (end - start) * -np.log(min(repeating, 0.9999)) < CHANCE:
             return False
-        if 0.4 < repeating < 1 and end - start < 4 * np.diff(runs(repeats)).max():
+        if COARSE < repeating < 1 and end - start < CRESTS * np.diff(runs(repeats)).max():
             return False  # the crest of a slow wave
         extreme = len(before) > 2 and not around.min() < value < around.max()
-        gentle = extreme and np.abs(np.diff(before[-8:], append=value)).max() < 0.5 * abs(value - before.mean())
+        gentle = extreme and np.abs(np.diff(before[-APPROACH:], append=value)).max() < 0.5 * abs(value - before.mean())
         if gentle and end - start < LONGEST_RAIL_S * buffer.rate_hz:
             if self._with_rails:
                 self._rails.add(value, start, end)

@@ -10,6 +10,11 @@ FEWEST_HITS, FEWEST_VALUES = 6, 8
 LEAST_SHARE = 0.001  # fewer samples than this on a rail change no summary
 PILE_UP = 5  # times as many samples on a rail as on the values next to it; a quantised sine reaches 3
 LINGER_S = 0.15  # an overload is over when the rails were left alone for this long
+LOOKBACK_S, LOOKBACK_SAMPLES = 0.1, 128  # searched again with each new piece: the longer of the two
+UNPASSED = 4  # times that: so long before, no sample may have passed a rail
+NEIGHBOURS = 3  # values beside a rail, to compare its pile with
+APART = 0.4  # of the range: an extreme this far from the next value is a sampled tone's
+FEWEST_SAMPLES, LOUDER = 32, 1.5  # to tell an overload's edges from the signal around it
 
 CLIPPED = "The signal ran into the limit of the sensor's range. Lower the gain or fit a sensor with more range."
 
@@ -19,8 +24,8 @@ class Rails:
 
     def __init__(self, buffer: SignalBuffer) -> None:
         self._buffer = buffer
-        self._linger = max(round(LINGER_S * buffer.rate_hz), 16)
-        self._lookback = max(round(0.1 * buffer.rate_hz), 128)
+        self._linger = max(round(LINGER_S * buffer.rate_hz), FEWEST_SAMPLES // 2)
+        self._lookback = max(round(LOOKBACK_S * buffer.rate_hz), LOOKBACK_SAMPLES)
         self._values: set[float] = set()
         self._overloads: list[Fault] = []
         self._reported = 0
@@ -51,18 +56,18 @@ class Rails:
         if len(values) < FEWEST_VALUES:
             return
         for side, value, count, beside in (
-            (-1, values[0], counts[0], counts[1:4]),
-            (1, values[-1], counts[-1], counts[-4:-1]),
+            (-1, values[0], counts[0], counts[1 : 1 + NEIGHBOURS]),
+            (1, values[-1], counts[-1], counts[-1 - NEIGHBOURS : -1]),
         ):
             fewest = FEWEST_HITS // 2 if self._values else FEWEST_HITS  # with one rail known, the other needs less
-            apart = abs(value - values[-2 if side > 0 else 1]) > 0.4 * (values[-1] - values[0])  # as in a bare tone
+            apart = abs(value - values[-2 if side > 0 else 1]) > APART * (values[-1] - values[0])  # as in a bare tone
             if (
                 value in self._values
                 or apart
                 or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 1)
             ):
                 continue
-            was_passed = (side * self._buffer.kept(position - 4 * self._lookback, position) > side * value).any()
+            was_passed = (side * self._buffer.kept(position - UNPASSED * self._lookback, position) > side * value).any()
             if len(runs(samples == value)) >= fewest // 2 and not was_passed:
                 self._values.add(float(value))
 
@@ -97,10 +102,10 @@ class Rails:
         start, end = buffer.clamp(max(fault.start, fault.end - 2 * linger), fault.end)
         loud = buffer.samples[start:end].astype(float)
         loud = loud[np.abs(loud) < LARGEST_VALUE]
-        if len(self._calm) < 32 or len(loud) < 32:
+        if len(self._calm) < FEWEST_SAMPLES or len(loud) < FEWEST_SAMPLES:
             return
         calm, overload = Autoregression.of(self._calm), Autoregression.of(loud)
-        if overload.scale < 1.5 * calm.scale:
+        if overload.scale < LOUDER * calm.scale:
             return
         if entry:
             fault.start = find_edge(buffer, max(fault.start - linger, self._reported), fault.start, calm, overload)

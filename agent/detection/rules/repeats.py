@@ -10,10 +10,11 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.spans import Fault, runs
 
-LONGEST_PERIOD_S = 2.0
+LONGEST_PERIOD_S, LONGEST_PERIOD_SAMPLES = 2.0, 256  # the longer of the two
 PROBE = 48  # the latest samples, which are looked for in the past
 FEWEST_CHANGES = 12  # within them; a stuck value and a coarse sensor's rest match anywhere
 CHANCE = 40  # a match counts when its odds by chance are below exp(-CHANCE)
+LEAST_AGREEMENT = 0.25  # the share of samples that is taken to match by chance
 TONES, TONAL = 8, 0.8  # so many lines that hold this share of the power may be computed tones
 LAST_BIT = 0.01  # of the step between two values that take turns
 PURE = 0.98  # one line that holds this share is one, even where it follows noise
@@ -26,7 +27,7 @@ REPLAYED = "This capture is the same as the one before. Check the sensor and its
 class Repeats:
     def __init__(self, buffer: SignalBuffer) -> None:
         self._buffer = buffer
-        self._longest = max(round(LONGEST_PERIOD_S * buffer.rate_hz), 256)
+        self._longest = max(round(LONGEST_PERIOD_S * buffer.rate_hz), LONGEST_PERIOD_SAMPLES)
         self._fault: Fault | None = None
         self._period = 0  # 0 while a capture is replayed
         self._checked = 0
@@ -76,7 +77,7 @@ class Repeats:
         matches = samples[period:] == samples[:-period]
         length = len(matches) if matches.all() else int(matches[::-1].argmin())
         earlier = matches[: len(matches) - length][~buffer.cut[first + period : end - length]]
-        agreement = max(float(earlier.mean()), 0.25) if len(earlier) >= PROBE else 0.25
+        agreement = max(float(earlier.mean()), LEAST_AGREEMENT) if len(earlier) >= PROBE else LEAST_AGREEMENT
         was_noisy = len(earlier) >= PROBE and agreement < 0.5
         one_period = samples[-period:]
         computed = _share_of_lines(one_period, TONES) > TONAL

@@ -12,7 +12,13 @@ LEAST_DISTANCE, TIMES_REACHED = 1.5, 1.5
 RETURN_FRAMES = 4  # this many frames like the reference end a window
 WILD = 3  # times as far as the reference's frames reach: abnormal whichever way it strays
 SURE_FRAMES = 12
+MOST_DOUBT = 2.0
 MOST_WINDOWS = 64
+ROUNDS = 3  # of moving the anchors
+REACHED = 0.95  # the quantile of the reference's frames that a vote must lie well beyond
+LEAST_BORDER = 0.15  # of the way from the reference to the window
+UNSURE_FRAMES, MOST_UNSURE = 6, 1.5  # more frames to wait for, where the reference's scatter reaches the border
+SHADOW, FAINT_SCORE = 8, 3.0  # a neighbour's score is a shadow below a window's by that ratio, or below this
 
 
 @dataclass
@@ -50,7 +56,7 @@ def find_windows(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: flo
 
 def doubt(length: int) -> float:
     """Short windows are many, so chance takes them further: they must stray this many times as far."""
-    return min(max(SURE_FRAMES / length, 1), 4) ** 0.5
+    return min(max(SURE_FRAMES / length, 1) ** 0.5, MOST_DOUBT)
 
 
 def _seeds(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: float) -> list[Window]:
@@ -71,15 +77,15 @@ def _seeds(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: float) ->
 def _grow(frames: np.ndarray, free: np.ndarray, wild: np.ndarray, seed: Window, usual: np.ndarray) -> Window:
     """Every frame votes on whether it strays the way the window does; the anchors enclose the best tally."""
     window = seed
-    for _ in range(3):
+    for _ in range(ROUNDS):
         way = frames[window.start : window.end].mean(axis=0)
         way /= way @ way + 1e-12
         along, own = frames @ way, usual @ way  # 0 like the reference, 1 like the window
-        border = min(0.5, max(2 * float(quantile(own, 0.95)), 0.15))
+        border = min(0.5, max(2 * float(quantile(own, REACHED)), LEAST_BORDER))
         votes = np.where(free, np.where(wild, 1, np.clip(along / border - 1, -1, 1)), -np.inf)
         heart = seed.start + int(np.argmax(np.convolve(votes[seed.start : seed.end], np.ones(3))[1:-1]))
         # The less a single frame can tell, the longer a window must wait for more.
-        patience = RETURN_FRAMES + 6 * min(float(own.std()) / border, 1.5) ** 2
+        patience = RETURN_FRAMES + UNSURE_FRAMES * min(float(own.std()) / border, MOST_UNSURE) ** 2
         grown = Window(heart - _reach(votes[:heart][::-1], patience), heart + 1 + _reach(votes[heart + 1 :], patience))
         if grown == window:
             break
@@ -100,7 +106,7 @@ def merge_neighbours(windows: list[Window]) -> list[Window]:
         last = merged[-1] if merged else None
         if last and window.start - last.end <= min(2, len(window) - 1, len(last) - 1):
             faint, strong = sorted((window, last), key=lambda each: each.score)
-            if faint.score > np.clip(3, strong.score / 8, strong.score / 2):
+            if faint.score > np.clip(FAINT_SCORE, strong.score / SHADOW, strong.score / 2):
                 last.end, last.scores = max(last.end, window.end), strong.scores
                 continue
         merged.append(window)

@@ -10,6 +10,7 @@ from agent.detection.spans import quantile
 
 ALIKE = 0.4  # root mean square difference of log band energies: 1.7 dB
 WHITE, TINTED = 0.3, 0.6  # spread of log band energies: of white noise, and of a sensor's own noise at most
+RUNNING = 0.85  # the quantile of the frames that stands for the machine, where breaks may be most of them
 IMPACTS = 4.0  # kurtosis: noise has 3, and tones have less
 FAINT, FLOOR = 0.1, 0.3  # of the machine's level: below the first it is gone, and below the second if noise is left
 
@@ -55,3 +56,8 @@ class Profile:
     def is_floor_beside(self, machine: "Profile") -> bool:
         level = self.typical_sigma / machine.typical_sigma
         return level < FAINT or (level < FLOOR and self.is_noise)
+
+
+def breaks_in(rows: np.ndarray) -> np.ndarray:
+    """The frames that are a floor beside the louder ones."""
+    return rows[:, POWER] < quantile(rows[:, POWER], RUNNING) + 2 * math.log(FLOOR)

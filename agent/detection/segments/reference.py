@@ -16,6 +16,9 @@ CAPACITY = 2048  # frames
 LENGTHS = (1, 4, 8, 16)  # of the windows compared, in frames; powers of two
 CALM_REFITS = 4  # a fit that nothing has strayed from lasts this many rings
 FEWEST_FRAMES = 40
+FITTED_FRAMES = 512  # about so many, evenly spread, give the profile and the covariance
+FAINTEST = 0.01  # the quantile of the frames
+BIAS_WEIGHT = 16  # frames: the zero line follows the last second or so, so that a slow wander is no fault
 WILDEST_BIAS = 1e9  # standard deviations: its square must fit a float32
 
 # Differences below these do not matter, however steady the machine. MEAN is in standard deviations.
@@ -39,8 +42,7 @@ class RecentReference:
     def learn(self, rows: np.ndarray) -> None:
         # A break too short to convict must not teach the reference that breaks are normal.
         self._append(rows[rows[:, POWER] > self.dead_power])
-        # The bias follows the last second or so, so that a slow wander is no fault.
-        self.bias = (float(rows[:, MEAN].sum()) + 16 * self.bias) / (len(rows) + 16)
+        self.bias = (float(rows[:, MEAN].sum(dtype=float)) + BIAS_WEIGHT * self.bias) / (len(rows) + BIAS_WEIGHT)
         due = self._fitted_at if self._fitted_at < CAPACITY else CAPACITY * (1 if self._strayed else CALM_REFITS)
         if self._ring.end - self._fitted_at >= due:
             self._fit()
@@ -96,16 +98,16 @@ class RecentReference:
     def _fit(self) -> None:
         self._fitted_at, self._strayed = self._ring.end, False
         rows = self._ring[0 : self._ring.end]
-        some = rows[:: len(rows) // 512 + 1].astype(float)
+        some = rows[:: len(rows) // FITTED_FRAMES + 1].astype(float)
         self.profile = Profile.of(some)
         # With the swings that are slower than a frame: what a bias is measured against.
         self.rms = float(np.hypot(self.profile.sigma, rows[:, MEAN].std(dtype=float) * self._unit))
-        self.faintest_power = float(quantile(some[:, POWER], 0.01))
-        self.dead_power = self.faintest_power - 1.5  # under half their RMS
+        self.faintest_power = float(quantile(some[:, POWER], FAINTEST))
+        self.dead_power = self.faintest_power + 2 * np.log(0.5)  # under half their RMS
         frames = rows[:, MEAN:].copy()
         frames[:, 0] *= self._unit / self.rms
         lengths = [n for n in LENGTHS if len(frames) >= max(FEWEST_FRAMES, (FEWEST_WINDOWS + 1) * n // 2)]
-        _, covariance = moments(frames[:: len(frames) // 700 + 1].astype(float))
+        _, covariance = moments(frames[:: len(frames) // FITTED_FRAMES + 1].astype(float))
         self.spaces = [WindowSpace(frames, length, covariance, self.least_spread) for length in lengths]
 
 

@@ -10,6 +10,8 @@ from agent.detection.spans import quantile
 # How far above a typical score a threshold lies: at least this much, and this many times what the reference reaches.
 MARGINS = {"wmlof": (0.6, 1.5), "iforest": (0.45, 1.5)}
 
+REACHED = 0.97  # the quantile of the reference's own scores
+
 
 class Scorers:
     """Scores as multiples of the threshold: 0 is typical, and above 1 is abnormal.
@@ -25,7 +27,7 @@ class Scorers:
             scorer = Wmlof(points, resolution) if name == "wmlof" else IsolationForest(points, settings.subsample)
             own = _unbounded(scorer, scorer.own_scores)
             typical, (least, times) = float(quantile(own, 0.5)), MARGINS[name]
-            reached = 0.0 if heavy_tailed else float(quantile(own, 0.97)) - typical
+            reached = 0.0 if heavy_tailed else float(quantile(own, REACHED)) - typical
             self._members[name] = scorer, typical, max(least, times * reached) / settings.sensitivity
 
     def score(self, queries: np.ndarray) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ EDGE_FRAMES = 3  # a segment no longer than this is all edge
 FEWEST_SAMPLES = 16  # to fit an autoregression to
 SURROUNDING_FRAMES = 40
 NEAREST_FRAMES = 16
+EDGE_WITHIN_FRAMES = 13  # an abrupt edge further from the segment's own is not its cause
 WHITE_LIMIT = 3.0  # times the autocorrelation that white noise has by chance
 SAME_LEVEL = 1.5  # a ratio of RMS
 
@@ -106,7 +107,7 @@ class Segment:
 
     @property
     def _reach(self) -> int:
-        return SURROUNDING_FRAMES // 3 * self.buffer.length
+        return EDGE_WITHIN_FRAMES * self.buffer.length
 
     @property
     def _middle(self) -> int:
@@ -115,7 +116,7 @@ class Segment:
     @cached_property
     def entry(self) -> int:
         """The first sample that is unlike the usual signal."""
-        inside = self._samples[: 16 * self.buffer.length]
+        inside = self._samples[: NEAREST_FRAMES * self.buffer.length]
         if min(len(self._before), len(inside)) < FEWEST_SAMPLES:
             return self.start
         earliest, latest = max(self.start - self._slack, self.earliest), min(self.start + self._slack, self._middle)
@@ -124,7 +125,7 @@ class Segment:
     @cached_property
     def exit(self) -> int:
         """The first sample that is like the usual signal again."""
-        inside = self._samples[-16 * self.buffer.length :]
+        inside = self._samples[-NEAREST_FRAMES * self.buffer.length :]
         if not self.has_exit or min(len(self._after), len(inside)) < FEWEST_SAMPLES:
             return self.end
         earliest, latest = max(self.end - self._slack, self._middle + 1), self.end + self._slack
@@ -137,7 +138,7 @@ class Segment:
         return is_abrupt(
             self._before,
             way,
-            self._samples[min(len(self._samples) // 2, self._reach) :][: 4 * self._reach],
+            self._samples[min(len(self._samples) // 2, self._reach) :][: SURROUNDING_FRAMES * self.buffer.length],
             self.buffer.length,
         )
 
@@ -145,5 +146,7 @@ class Segment:
         if min(len(self._after), len(self._samples)) < FEWEST_SAMPLES:
             return False
         way = self.buffer.kept(max(self.end - self._reach, self.start), self.end + self._reach)
-        inside = self._samples[::-1][min(len(self._samples) // 2, self._reach) :][: 4 * self._reach]
+        inside = self._samples[::-1][min(len(self._samples) // 2, self._reach) :][
+            : SURROUNDING_FRAMES * self.buffer.length
+        ]
         return is_abrupt(self._after[::-1], way[::-1], inside, self.buffer.length)

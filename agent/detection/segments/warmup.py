@@ -1,79 +1,88 @@
 """A first reference, from frames that have only each other to be judged by."""
 
+import math
+
 import numpy as np
 
 from agent.config.detection import DetectionSettings
-from agent.detection.features import KURTOSIS, MEAN, POWER
+from agent.detection.features import MEAN, POWER
 from agent.detection.segments.asw import find_windows
-from agent.detection.segments.profile import Profile
+from agent.detection.segments.profile import Profile, breaks_in
 from agent.detection.segments.reference import FEWEST_FRAMES, RecentReference, least_spread
-from agent.detection.spans import moving_mean, quantile, runs
+from agent.detection.spans import MAD_TO_SIGMA, moving_mean, quantile, runs
 
-CORE_SHARE = 0.6
+CORE_SHARE = 0.6  # of the frames are taken to be good
+LEAST_SHARE = 0.25  # with fewer good frames than this, the signal has no usual state to speak of
 ALIKE = 2.0  # mean square distance, in spreads
+WIDEST_SPREAD = 2.5  # times the steps between neighbours, so that two states do not pass for one wide one
 SLOW = 1.5  # times the variation within frames
-RECURRING = 5  # what strays this often is the machine's way
+RECURRING, STRAYS_MORE = 5, 3.0  # what strays this often is the machine's way, unless it strays this much further
+PARTS = 8  # the opening and the ending are each one of so many
+SMOOTHED_SHARE, SMOOTHED_FOR_WAVES = 1 / 32, 1 / 7  # of the frames are averaged before they are compared
+STEADY = 2.0  # the log power of a steady machine's frames lies within this span
 
 
 def first_reference(rows: np.ndarray, settings: DetectionSettings) -> RecentReference:
     """Learn from the majority, then take back in whatever does not stand out from it."""
-    if len(rows) < FEWEST_FRAMES * 1.5:
+    if len(rows) * CORE_SHARE < FEWEST_FRAMES:
         return RecentReference(rows, settings)
     swings = _swings(rows)
-    rows = rows if swings else _alive(rows)
-    core = RecentReference(
-        rows[_core(rows, len(rows) // 14 * 2 + 1 if swings else 9 if len(rows) >= 200 else 5)], settings
-    )
+    rows = rows if swings else _without_breaks(rows)
+    smoothed = max(int(len(rows) * (SMOOTHED_FOR_WAVES if swings else SMOOTHED_SHARE) / 2), 2) * 2 + 1
+    core = RecentReference(rows[_core(rows, smoothed)], settings)
     frames, single = core.describe(rows), core.spaces[0]
     windows = find_windows(frames, core.spaces, 1.0)
     weights = [len(w) * np.sum(single.standardise(frames[w.start : w.end].mean(axis=0)) ** 2) for w in windows]
-    usual = 3 * sorted(weights)[-RECURRING] if len(weights) >= RECURRING else 0
+    usual = STRAYS_MORE * sorted(weights)[-RECURRING] if len(weights) >= RECURRING else 0
     clean = np.ones(len(rows), bool)
     for window, weight in zip(windows, weights, strict=True):
         if weight > usual or (not swings and Profile.of(rows[window.start : window.end]).is_floor_beside(core.profile)):
             clean[max(window.start - 1, 0) : window.end + 1] = False
-    return RecentReference(rows[clean], settings) if clean.sum() >= max(FEWEST_FRAMES, 0.25 * len(rows)) else core
+    return (
+        RecentReference(rows[clean], settings) if clean.sum() >= max(FEWEST_FRAMES, LEAST_SHARE * len(rows)) else core
+    )
 
 
 def _swings(rows: np.ndarray) -> bool:
     """Whether a wave slower than the frames runs all the way through. Its crests would pass for a floor."""
-    least_swing = min(part.std() for part in np.array_split(rows[:, MEAN], 3))
-    return bool(least_swing > SLOW * np.exp(quantile(rows[:, POWER], 0.75) / 2))
+    least_swing = min(part.std(dtype=float) for part in np.array_split(rows[:, MEAN], 3))
+    return bool(least_swing > SLOW * math.exp(quantile(rows[:, POWER], 1 - LEAST_SHARE) / 2))
 
 
-def _alive(rows: np.ndarray) -> np.ndarray:
+def _without_breaks(rows: np.ndarray) -> np.ndarray:
     """Leave out a floor that keeps interrupting a steady signal, or follows it, even if the floor is the majority."""
-    power = rows[:, POWER]
-    dead = power < quantile(power, 0.85) - 3
+    dead = breaks_in(rows)
     alive = ~(dead | np.roll(dead, 1) | np.roll(dead, -1))
     if not dead.any() or alive.sum() < FEWEST_FRAMES:
         return rows
     in_many_pieces = np.diff(runs(alive)).max() < 2 * alive.sum() / RECURRING
-    if not (alive[1:4].all() or in_many_pieces):
-        return rows
-    uneven = quantile(power[alive], 0.9) - quantile(power[alive], 0.1) > 2
-    impacts = np.expm1(quantile(rows[alive, KURTOSIS], 0.5)) > 4
-    if uneven or impacts or not Profile.of(rows[dead]).is_floor_beside(Profile.of(rows[alive])):
-        return rows
-    return rows[alive]
+    power, machine = rows[alive, POWER], Profile.of(rows[alive])
+    steady = quantile(power, 1 - 1 / PARTS) - quantile(power, 1 / PARTS) < STEADY and not machine.holds_impacts
+    return (
+        rows[alive]
+        if (alive[1] or in_many_pieces) and steady and Profile.of(rows[dead]).is_floor_beside(machine)
+        else rows
+    )
 
 
 def _core(rows: np.ndarray, length: int) -> np.ndarray:
     """The frames whose surroundings are like the opening's, if those are half or come back. Else, like the median."""
-    frames = rows[:, MEAN:].copy()
-    frames[:, 0] /= np.exp(quantile(rows[:, POWER], 0.5) / 2)
+    frames = rows[:, MEAN:].astype(float)
+    frames[:, 0] /= math.exp(quantile(rows[:, POWER], 0.5) / 2)
     windows = moving_mean(np.pad(frames, ((length // 2,) * 2, (0, 0)), "reflect"), length)
-    # Steps between neighbours cap the spread, so that two states do not pass for one wide one.
     steps = quantile(np.abs(windows[length:] - windows[:-length]), 0.5)
-    wide = 1.48 * quantile(np.abs(windows - quantile(windows, 0.5)), 0.5)
-    spread = np.hypot(np.clip(wide, steps, 2.5 * steps), least_spread(rows.shape[1]))
+    wide = MAD_TO_SIGMA * quantile(np.abs(windows - quantile(windows, 0.5)), 0.5)
+    spread = np.hypot(np.clip(wide, steps, WIDEST_SPREAD * steps), least_spread(rows.shape[1]))
 
     def distance_from(some: np.ndarray) -> np.ndarray:
         return (((windows - quantile(some, 0.5)) / spread) ** 2).mean(axis=1)
 
-    opening = distance_from(windows[: len(rows) // 8]) < ALIKE
-    comes_back = opening[-len(rows) // 20 :].mean() > 0.5
-    if opening.sum() >= FEWEST_FRAMES and (0.25 if comes_back else 0.45) < opening.mean() < CORE_SHARE + 0.1:
+    opening = distance_from(windows[: len(rows) // PARTS]) < ALIKE
+    comes_back = opening[-len(rows) // (2 * PARTS) :].mean() > 0.5
+    if (
+        opening.sum() >= FEWEST_FRAMES
+        and (LEAST_SHARE if comes_back else 1 - CORE_SHARE) < opening.mean() < 1 - LEAST_SHARE
+    ):
         return opening
     distance = distance_from(windows)
-    return distance <= max(quantile(distance, max(CORE_SHARE, FEWEST_FRAMES / len(rows))), 0.6 * ALIKE)
+    return distance <= max(quantile(distance, max(CORE_SHARE, FEWEST_FRAMES / len(rows))), CORE_SHARE * ALIKE)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from agent.detection.segments.scorers import Scorers
+from agent.detection.segments.scorers import REACHED, Scorers
 from agent.detection.spans import quantile
 
+TAMED = 0.01  # of the values at each end
 MOST_WINDOWS, FEWEST_WINDOWS = 128, 22
 
 
@@ -22,7 +23,7 @@ class WindowSpace:
         whitener = (axes / np.sqrt(np.maximum(values, 0) + 1)) @ axes.T / least_spread[:, None]
         self.centre, self._whitener = centre.astype(np.float32), whitener.astype(np.float32)
         self.points = self.standardise(windows)
-        self.reached = float(quantile((self.points * self.points).mean(axis=1), 0.97))  # mean square distance
+        self.reached = float(quantile((self.points * self.points).mean(axis=1), REACHED))  # mean square distance
         self.scorers: Scorers | None = None
 
     def standardise(self, windows: np.ndarray) -> np.ndarray:
@@ -31,7 +32,7 @@ class WindowSpace:
 
 def moments(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Centre and covariance, with the extremes tamed and the correlations trusted as far as the count allows."""
-    ordered, tail = np.sort(points, axis=0), len(points) // 100
+    ordered, tail = np.sort(points, axis=0), int(TAMED * len(points))
     tamed = np.clip(points, ordered[tail], ordered[-1 - tail])
     centre = tamed.mean(axis=0)
     tamed -= centre

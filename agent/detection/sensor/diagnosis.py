@@ -7,9 +7,8 @@ import numpy as np
 from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
-from agent.detection.features import POWER
 from agent.detection.rules.rails import CLIPPED
-from agent.detection.segments.profile import FLOOR
+from agent.detection.segments.profile import breaks_in
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
@@ -22,6 +21,8 @@ from agent.messages.detection import Kind
 ODDS_ABNORMAL = 4.0  # the scorers found the stretch far beyond their threshold
 ODDS_UNPROMPTED = 50.0  # nothing does: it is the first stretch, or a routine check
 ODDS_ONGOING = 0.5  # the fault was there a second ago
+TRUST = 3  # between those two, the odds fall as the score to this power
+SHORTEST_USUAL = 1 / 8  # of the signal that is wanted beside a segment, to compare with
 STRETCH_S, STRETCH_SAMPLES = 2.0, 256  # what a lasting fault is judged by: the longer of the two
 FILTERED = 0.02  # of the typical band's power is left next to half the rate, behind an anti-alias filter
 LEAST_BIAS = 1.4  # times the machine's RMS
@@ -102,13 +103,13 @@ class SensorCheck:
 
         That just beside it is in the same operating state. But a zero line that wanders has spoilt that too.
         """
-        odds = max(ODDS_UNPROMPTED / max(segment.score, 1) ** 3, ODDS_ABNORMAL)
+        odds = max(ODDS_UNPROMPTED / max(segment.score, 1) ** TRUST, ODDS_ABNORMAL)
         if self.usual and segment.bias(reference.bias) > LEAST_BIAS * max(reference.rms, segment.profile.sigma):
             return self.usual.about(reference.bias), odds / ODDS_ABNORMAL
         margin, length = 2 * self._buffer.length, self.stretch // 2
         spans = [(segment.start - length, segment.start - margin), (segment.end + margin, segment.end + length)]
         for span in spans[: 1 + segment.has_exit]:
-            if (usual := self.measures(*span)) and usual.count >= length // 8:
+            if (usual := self.measures(*span)) and usual.count >= SHORTEST_USUAL * length:
                 return usual, odds
         return self.usual, odds
 
@@ -150,9 +151,9 @@ class SensorCheck:
     def _breaks_are_long(self, start: int, end: int) -> bool:
         """Then they are cut one by one, and the good data between them stays."""
         buffer = self._buffer
-        power = buffer.rows(buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end)))[:, POWER]
-        breaks = np.diff(runs(power < quantile(power, 0.85) + 2 * np.log(FLOOR))) if len(power) else power
-        return len(breaks) > 0 and bool(quantile(breaks, 0.3) >= EDGE_FRAMES)
+        rows = buffer.rows(buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end)))
+        lengths = np.diff(runs(breaks_in(rows))) if len(rows) else rows
+        return len(lengths) > 0 and bool(quantile(lengths, 0.5) >= EDGE_FRAMES)
 
     def _hum(self, start: int, end: int, now: Measures, usual: Measures | None, is_new: bool) -> Diagnosis | None:
         context = self._context

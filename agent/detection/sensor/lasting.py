@@ -7,7 +7,8 @@ import numpy as np
 from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.segments.edges import NEGLIGIBLE_BIAS, Autoregression, bias_end, find_edge
 from agent.detection.segments.profile import Profile
-from agent.detection.sensor.diagnosis import ODDS_ONGOING, Diagnosis, SensorCheck
+from agent.detection.segments.segment import SAME_LEVEL
+from agent.detection.sensor.diagnosis import ODDS_ONGOING, SHORTEST_USUAL, Diagnosis, SensorCheck
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
 from agent.detection.spans import Fault
 
@@ -56,7 +57,7 @@ class LastingFault:
     def _can_tell(self, start: int) -> bool:
         """What the rules have cut says nothing of this fault."""
         cut = self._buffer.cut[start : self._buffer.end]
-        return len(cut) - int(np.count_nonzero(cut)) >= max(FEWEST_SAMPLES, len(cut) // 4)
+        return len(cut) - int(np.count_nonzero(cut)) >= max(FEWEST_SAMPLES, int(2 * SHORTEST_USUAL * len(cut)))
 
     def _is_still_dead(self) -> bool:
         buffer = self._buffer
@@ -75,7 +76,7 @@ class LastingFault:
             return None  # the fault is over, and the machine has stopped meanwhile
         if found and found.cause == "bias" and check.latest:
             bias, rms, _, fast_rms = check.latest.levels.tolist()
-            if abs(bias - self._bias) > NEGLIGIBLE_BIAS * fast_rms or rms > 1.5 * fast_rms:
+            if abs(bias - self._bias) > NEGLIGIBLE_BIAS * fast_rms or rms > SAME_LEVEL * fast_rms:
                 self._bias, self._bias_since = bias, buffer.end
             elif buffer.end - self._bias_since >= (NEW_ZERO_S - 2) * buffer.rate_hz:
                 self.new_zero = bias
@@ -84,7 +85,7 @@ class LastingFault:
 
     def _find_end(self) -> int:
         buffer, fault = self._buffer, self.fault
-        span = self._check.stretch // 8
+        span = int(SHORTEST_USUAL * self._check.stretch)
         inside = buffer.samples[max(fault.start, fault.end - 2 * span) : fault.end + buffer.length].astype(float)
         inside = inside[np.abs(inside) < LARGEST_VALUE]
         after = buffer.kept(buffer.end - span, buffer.end)

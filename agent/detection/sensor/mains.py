@@ -20,6 +20,9 @@ SHAFT_TOLERANCE = 0.005  # less than any induction motor slips under load
 SHAFT_ORDERS = 12  # the multiples of its speed at which a machine may vibrate strongly
 WORKING_RATE_HZ = 2000  # enough for the harmonics that are tested
 HARMONICS = 15
+USABLE = 0.45  # of the rate
+BARE_BANDS = 4
+FAINT_HARMONIC, NO_FLOOR = 1e-4, 3e-7  # of a line's power
 FLAT = 2.5  # the highest of a flat noise floor's bands over its lowest, in power
 
 
@@ -33,7 +36,7 @@ class _Lines:
         taper, length = np.hanning(len(slow)), 2 << len(slow).bit_length()
         self.power = 2 * (np.abs(np.fft.rfft((slow - slow.mean()) * taper, length)) / taper.sum()) ** 2
         self.power += 1e-9 * self.variance + 1e-300
-        self.step_hz, self.top_hz = rate_hz / merged / length, 0.47 * rate_hz / merged
+        self.step_hz, self.top_hz = rate_hz / merged / length, USABLE * rate_hz / merged
 
     def at(self, hz: np.ndarray) -> np.ndarray:
         return self.power[np.minimum(np.rint(hz / self.step_hz).astype(int), len(self.power) - 1)]
@@ -61,7 +64,7 @@ def mains_hum(
 
     `is_new` says that the signal was seen without it. Otherwise bare tones are taken for a shaker or a generator.
     """
-    candidates = [hz for hz in MAINS_HZ if hz < 0.42 * rate_hz and not _is_shaft_order(hz, shaft_hz)]
+    candidates = [hz for hz in MAINS_HZ if hz < USABLE * rate_hz and not _is_shaft_order(hz, shaft_hz)]
     if not candidates or len(samples) < FEWEST_CYCLES * rate_hz / MAINS_HZ[0]:
         return None
     lines = _Lines(samples, rate_hz)
@@ -108,7 +111,7 @@ def _is_bare(lines: _Lines, mains: int) -> bool:
     """No harmonics, and no machine underneath: only a flat noise floor."""
     hz, power = lines.peak_near(mains)
     used = lines.power[: int(lines.top_hz / lines.step_hz)]
-    floors = quantile(used[len(used) % 4 :].reshape(4, -1).T, 0.5)
+    floors = quantile(used[len(used) % BARE_BANDS :].reshape(BARE_BANDS, -1).T, 0.5)
     harmonics = lines.comb(np.array([hz]))[0][0, 1:]
-    has_harmonics = harmonics.max(initial=0) > max(STANDS_OUT * floors.max(), power / STANDS_OUT**3)
-    return not has_harmonics and bool(floors.max() < max(FLAT * floors.min(), power / STANDS_OUT**5))
+    has_harmonics = harmonics.max(initial=0) > max(STANDS_OUT * floors.max(), FAINT_HARMONIC * power)
+    return not has_harmonics and bool(floors.max() < max(FLAT * floors.min(), NO_FLOOR * power))
