@@ -4,6 +4,7 @@ from tests.system.disks import INSTALL
 from tests.system.virtual_machine import CONFIG, VirtualMachine
 
 NO_BROKER = {"port": 1}
+RELOAD_RELEASE = "systemctl kill --signal HUP vibgate"  # its unit reloads with /bin/kill, which a minimal Debian lacks
 
 
 def settings(**machine):
@@ -20,10 +21,10 @@ def test_an_upgrade_keeps_the_config_the_alarm_and_the_backlog(released_disk):
         pc.run("systemctl restart vibgate")
         pc.wait_for("summary", 40, channel="pump")
         pc.configure(**settings(defect_g=1))
-        pc.run("systemctl reload vibgate")
+        pc.run(RELOAD_RELEASE)
         pc.wait_for("degradation")
         pc.configure(**settings(), mqtt=NO_BROKER)
-        pc.run("systemctl reload vibgate; sleep 8")
+        pc.run(f"{RELOAD_RELEASE}; sleep 8")
         before, config, delivered = pc.health(), pc.run(f"cat {CONFIG}"), pc.expect_every_seq_once()
         assert before["outbox"]["pending"] >= 3
         assert "armed" not in before["channels"]["pump"], "this is not the release"

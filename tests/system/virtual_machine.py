@@ -34,8 +34,12 @@ class VirtualMachine:
         self.boot()
         return self
 
-    def __exit__(self, *_):
-        self._switch_off()
+    def __exit__(self, failure, *_):
+        try:
+            if failure is AssertionError and self._qemu.poll() is None:
+                print(self.journal())
+        finally:
+            self._switch_off()
 
     def boot(self):
         """Returns once systemd has started the agent, or has failed to."""
