@@ -8,7 +8,7 @@ from agent.detection.spans import Span
 
 LARGEST_VALUE = 1e30  # beyond it, sums overflow: as good as infinite
 SAMPLES_S, FRAMES_S = 4.2, 7.0  # a verdict waits 4 s at most, and looks back from there
-FEWEST_FRAMES = 96
+FEWEST_FRAMES, SPARE_FRAMES = 96, 48  # a slow sensor needs more time for as many frames
 
 
 class SignalBuffer:
@@ -18,7 +18,7 @@ class SignalBuffer:
         self.rate_hz = rate_hz
         self.framer = Framer(rate_hz, window_ms)
         self.length = self.framer.length
-        capacity = round(SAMPLES_S * rate_hz) + 48 * self.length
+        capacity = round(SAMPLES_S * rate_hz) + SPARE_FRAMES * self.length
         self.samples, self.cut = Ring(capacity, np.float32), Ring(capacity, bool)
         capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
         self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)

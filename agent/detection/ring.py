@@ -12,7 +12,7 @@ class Ring:
 
     def __init__(self, capacity: int, dtype: DTypeLike, width: int | None = None) -> None:
         self._capacity = capacity
-        self._rows = np.zeros((capacity * 5 // 4 + 1, *([width] if width else [])), dtype)
+        self._rows = np.zeros((capacity * 7 // 6 + 1, *([width] if width else [])), dtype)
         self._first = 0  # the position of the array's first row
         self.oldest = 0  # the first position that is held however the rows were appended
         self.end = 0
@@ -26,7 +26,7 @@ class Ring:
                 self.append(rows[done : done + spare])
 
     def extend(self, count: int) -> np.ndarray:
-        """Room for a quarter of the capacity at most, for the caller to fill."""
+        """Room for a sixth of the capacity at most, for the caller to fill."""
         held = self.end - self._first
         if held + count > len(self._rows):
             self._rows[: self._capacity] = self._rows[held - self._capacity : held]

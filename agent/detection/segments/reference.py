@@ -12,9 +12,9 @@ from agent.detection.segments.scorers import Scorers
 from agent.detection.segments.window_space import FEWEST_WINDOWS, WindowSpace, moments
 from agent.detection.spans import centre_of, moving_mean, quantile
 
-CAPACITY = 2048  # frames
+CAPACITY = 1536  # frames
 LENGTHS = (1, 4, 8, 16)  # of the windows compared, in frames; powers of two
-CALM_REFITS = 4  # a fit that nothing has strayed from lasts this many rings
+CALM_REFITS = 6  # a fit that nothing has strayed from lasts this many rings
 FEWEST_FRAMES = 40
 FITTED_FRAMES = 512  # about so many, evenly spread, give the profile and the covariance
 FAINTEST = 0.01  # the quantile of the frames
@@ -48,8 +48,8 @@ class RecentReference:
             self._fit()
 
     def learned(self) -> Learned:
-        """Half the ring is enough to start from, and spares the disk."""
-        frames = self._ring[self._ring.end - CAPACITY // 2 : self._ring.end].copy()
+        """Part of the ring is enough to start from, and spares the disk."""
+        frames = self._ring[self._ring.end - CAPACITY * 2 // 3 : self._ring.end].copy()
         return {"reference": frames, "bias_and_unit": np.array([self.bias, self._unit])}
 
     @classmethod

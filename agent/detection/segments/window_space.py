@@ -22,7 +22,7 @@ class WindowSpace:
         values, axes = np.linalg.eigh((own + covariance / length) / 2 / np.outer(least_spread, least_spread))
         whitener = (axes / np.sqrt(np.maximum(values, 0) + 1)) @ axes.T / least_spread[:, None]
         self.centre, self._whitener = centre.astype(np.float32), whitener.astype(np.float32)
-        self.points = self.standardise(windows)
+        self.points = self.standardise(windows.astype(np.float32))
         self.reached = float(quantile((self.points * self.points).mean(axis=1), REACHED))  # mean square distance
         self.scorers: Scorers | None = None
 

@@ -77,12 +77,13 @@ def diagnosis_of(cause: str, *values: object) -> Diagnosis:
     return Diagnosis(cause, kind, reason.format(*values))
 
 
-def _can_be_told(cause: str, usual: Measures | None, is_short: bool) -> bool:
+def _can_be_told(cause: str, now: Measures, usual: Measures | None, is_short: bool) -> bool:
     """Some causes look like a machine, or like a coarse sensor, unless the usual signal says otherwise."""
+    needs_filter = cause == "hiss" or (cause == "electrical" and now.bands.argmax() == len(now.bands) - 1)
     if usual is None:
-        return cause not in ("hiss", "repeating", "no_machine")
-    # Only a converter with a sharp filter proves that lasting hiss up to half the rate is not the machine's own roar.
-    return cause != "hiss" or is_short or bool(usual.bands[-1] < np.median(usual.bands) + np.log(FILTERED))
+        return not needs_filter and cause not in ("repeating", "no_machine")
+    # Only a converter with a sharp filter proves that lasting hiss, or a tone next to half the rate, is no vibration.
+    return not needs_filter or is_short or bool(usual.bands[-1] < np.median(usual.bands) + np.log(FILTERED))
 
 
 class SensorCheck:
@@ -138,7 +139,7 @@ class SensorCheck:
         faults = {
             cause: chance
             for cause, chance in zip(CAUSES[1:], chances[1:].tolist(), strict=True)
-            if ADVICE[cause][0] not in self._settings.keep and _can_be_told(cause, usual, is_short)
+            if ADVICE[cause][0] not in self._settings.keep and _can_be_told(cause, now, usual, is_short)
         }
         total = sum(faults.values())
         if total <= (1 - total) * odds / self._settings.sensitivity**2:
