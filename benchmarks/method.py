@@ -1,4 +1,4 @@
-"""Draws the figure in docs/detection.md from the detector's own output."""
+"""Draws the figure in docs/method/detection.md from the detector's own output."""
 
 from pathlib import Path
 
@@ -12,9 +12,12 @@ from agent.messages.detection import Anomaly, Change
 from benchmarks.harness import parser
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import Machine
+from drivers.simulation.sensor_faults import SENSOR_FAULTS
+from drivers.simulation.waves import Baseline
 
 RATE_HZ = 12_000
 FAULTS_AT_S = {"dropout": 4, "noise": 6.5, "shock": 9, "offset": 11}
+HUM_S = 14, 20
 
 
 def main():
@@ -22,9 +25,11 @@ def main():
     options.add_argument("--draw", type=Path, metavar="PNG", help="where to save the figure")
     target = options.parse_args().draw
     machine, rng = Machine(RATE_HZ, seed=3), np.random.default_rng(1)
-    samples = machine.take(14 * RATE_HZ)
+    samples = machine.take(23 * RATE_HZ)
     for fault, at_s in FAULTS_AT_S.items():
         inject(fault, samples[int(at_s * RATE_HZ) :][: 2 * RATE_HZ], RATE_HZ, 0, rng, seconds=0.7)
+    hum = samples[HUM_S[0] * RATE_HZ : HUM_S[1] * RATE_HZ]
+    SENSOR_FAULTS["ground_loop"].spoil(hum, Baseline.of(hum, RATE_HZ), rng)
     machine.defect_g = 0.6
     samples = np.concatenate([samples, machine.take(7 * RATE_HZ)])
     detector = Detector(DetectionSettings(), RATE_HZ)
@@ -34,9 +39,9 @@ def main():
     wave.plot(np.arange(len(samples)) / RATE_HZ, samples, linewidth=0.3, color="#35506b")
     wave.set(ylabel="g", ylim=(-1.5, 1.9))
     for finding in found:
-        if isinstance(finding, Anomaly | Change):
+        if isinstance(finding, Change) or (isinstance(finding, Anomaly) and finding.state == "closed"):
             start_s = finding.start_sample / RATE_HZ
-            label = f"{finding.kind}: cut" if isinstance(finding, Anomaly) else "a bearing fault begins: change, kept"
+            label = finding.kind if isinstance(finding, Anomaly) else "a bearing fault: change, kept"
             print(f"{start_s:5.2f} s  {label}")
             wave.text(start_s, 1.55, f" {label}", fontsize=9)
             if isinstance(finding, Anomaly):
