@@ -1,4 +1,4 @@
-# An example to edit. Only `sources` is required; docs/reference/commands.md maps every section.
+# An example to edit. Only `sources` is required; docs/reference/config.md lists every key.
 # Try your changes with: vibgate check -c config.yaml
 
 gateway: line-3                # the second level of every topic; default: the host name
@@ -26,9 +26,15 @@ sources:                       # `vibgate devices` prints a snippet for each inp
   #   unit: g
   #   channels: [fan]
 
-  # - type: simulator          # no sensor yet? This one makes up a machine, and some bad data
+  # - type: simulator          # no sensor yet? This one simulates a machine, and some bad data
   #   fault_every_s: 30
   #   channels: [trial]
+
+# machines:                    # for the ISO zone, and to name a bearing's defects
+#   - channels: [pump-de, pump-nde]
+#     class: group2-rigid
+#     rpm: 1480
+#     bearing: {balls: 9, ball_mm: 7.94, pitch_mm: 39.04}
 
 summary:
   interval_s: 10

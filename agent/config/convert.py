@@ -51,7 +51,7 @@ def _nearest(word: str, known: Collection[str]) -> str | None:
 
 
 def convert(entry: Entry, kind: types.Type, keys: Keys = ()) -> Any:
-    options = _options(kind)
+    options = options_of(kind)
     optional = any(isinstance(option, types.NoneType) for option in options)
     options = [option for option in options if not isinstance(option, types.NoneType)]
     sections = [option for option in options if isinstance(option, SECTIONS)]
@@ -76,11 +76,12 @@ def convert(entry: Entry, kind: types.Type, keys: Keys = ()) -> Any:
     raise wrong(entry, keys, f"must be {_describe(options)}, not {_show(entry)}")
 
 
-def _options(kind: types.Type) -> list[types.Type]:
+def options_of(kind: types.Type) -> list[types.Type]:
+    """The types that a value may have: a union's members, without their annotations."""
     if isinstance(kind, types.Metadata):
-        return _options(kind.type)
+        return options_of(kind.type)
     if isinstance(kind, types.UnionType):
-        return [option for member in kind.types for option in _options(member)]
+        return [option for member in kind.types for option in options_of(member)]
     return [kind]
 
 
@@ -103,7 +104,7 @@ def _section(entry: Entry, written: dict[str, Entry], kinds: list[Any], keys: Ke
             raise wrong(item, keys, f"unknown key {key!r}. {_advice(key, fields)}")
     for key, field in fields.items():
         if field.required and key not in written:
-            raise wrong(entry, keys, f"the key '{key}' is missing: it takes {_describe(_options(field.type))}")
+            raise wrong(entry, keys, f"the key '{key}' is missing: it takes {_describe(options_of(field.type))}")
     try:
         return kind.cls(**values)
     except ValueError as error:
@@ -116,7 +117,7 @@ def _advice(key: str, fields: dict[str, types.Field]) -> str:
     homes = [
         name
         for name, field in fields.items()
-        for option in _options(field.type)
+        for option in options_of(field.type)
         if isinstance(option, types.StructType) and key in (inner.encode_name for inner in option.fields)
     ]
     if homes and not difflib.get_close_matches(key, fields, cutoff=0.8):
@@ -181,7 +182,7 @@ def _single(entry: Entry, text: str, kind: types.Type, keys: Keys) -> Any:
                 raise wrong(
                     entry,
                     keys,
-                    f"{text!r} will not do: {rule if pattern == NAME_PATTERN else 'see its form in the docs'}",
+                    f"{text!r} is not allowed: {rule if pattern == NAME_PATTERN else 'see its form in the docs'}",
                 )
             return text
         case types.CustomType(cls=cls) if cls is Path:

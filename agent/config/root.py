@@ -42,7 +42,7 @@ class Config(Settings, frozen=True):
     machines: Annotated[
         list[MachineSettings], Meta(description="What is known of the machine behind each channel.")
     ] = field(default_factory=list)
-    degradation: Annotated[DegradationSettings, Meta(description="The alarm for wear.")] = DegradationSettings()
+    degradation: Annotated[DegradationSettings, Meta(description="The degradation alarm.")] = DegradationSettings()
     patterns: Annotated[
         PatternSettings | None,
         Meta(description="Checks of summaries and readings against a trained pattern model. Off by default."),

@@ -16,7 +16,7 @@ class Needs(NamedTuple):
     core_percent: float
 
 
-# For the machine of docs/benchmarks.md. `make bench-needs` sets the estimates beside measurements.
+# For the machine of docs/method/figures.md. `make bench-needs` sets the estimates beside measurements.
 BASE = Needs(55, 0.5)
 PER_CHANNEL = Needs(0.7, 0.23)
 PER_MILLION_SAMPLES_PER_S = Needs(42, 2.5)

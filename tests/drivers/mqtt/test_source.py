@@ -5,22 +5,19 @@ import re
 import socket
 import struct
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
-from agent.config.loader import load_config
 from agent.errors import UsageError
+from tests.rigs.manual import examples
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.reader import Reader, build, ramp, subscribing
 from tests.rigs.waiting import wait_until
 
 SOURCE = {"type": "mqtt", "topic": "raw", "rate": 1000, "channels": ["a"]}
-EXAMPLES = re.findall(
-    r"```yaml\n(.*?)```", (Path(__file__).parents[3] / "docs/reference/sources.md").read_text(), re.DOTALL
-)
+EXAMPLES = examples("docs/reference/sources.md", "yaml")
 X, Y, Z = ramp(0, 12, 3).T.tolist()
 MAC = "00:13:a2:00:42:35:89:86"
 
@@ -72,14 +69,6 @@ def listening(broker, settings):
 
 def numbered(seq, frames=10):
     return json.dumps({"samples": ramp(seq * frames, frames, 1)[:, 0].tolist(), "seq": seq})
-
-
-def test_every_example_in_the_docs_is_a_valid_config(tmp_path):
-    (tmp_path / "run-up.wav").touch()
-    for example in EXAMPLES:
-        (tmp_path / "config.yaml").write_text(f"sources:\n{example}" if example.startswith("-") else example)
-        config = load_config(tmp_path / "config.yaml")
-        assert config.sources or config.readings
 
 
 @pytest.mark.parametrize("channel", DEVICES)
