@@ -129,7 +129,7 @@ def _report(outcome: Outcome) -> None:
     if outcome.own_bad:
         print(f"The recording has bad data of its own (events: {outcome.own_bad}). Cutting it is no false event.")
     if outcome.before.false_events and outcome.habit:
-        print("Faint events come all through it. They are taken for the machine's habit, and count as false.")
+        print("Faint events come all through it. They are taken as the machine's own, and count as false.")
     columns = {"Before": outcome.before, "Best found": outcome.found, "After": outcome.before}
     if outcome.improved or outcome.found is outcome.before:
         columns = {"Before": outcome.before, "After": outcome.found}

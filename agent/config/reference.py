@@ -59,8 +59,8 @@ class _PageWriter:
     def _rows(self, fields: Sequence[types.Field], prefix: str) -> Iterator[str]:
         for field in sorted(fields, key=lambda field: not field.required):
             sections = _sections(field.type)
-            if twin := self._listed_with([inner for _, section in sections for inner in section.fields]):
-                yield _row(field, prefix, f"Its keys are under [`{twin}`](#{twin}).")
+            if home := self._listed_with([inner for _, section in sections for inner in section.fields]):
+                yield _row(field, prefix, f"Its keys are under [`{home}`](#{home}).")
                 continue
             yield _row(field, prefix)
             for step, section in sections:

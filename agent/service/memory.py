@@ -151,7 +151,7 @@ class Memory:
             if channel.state.stage
             else "A new one is being learned: make sure that the machine is healthy"
         )
-        self._warn(channel.name, f"the wear alarm is not armed, as its healthy reference {cause}. {outlook}")
+        self._warn(channel.name, f"the degradation alarm is not armed, as its healthy reference {cause}. {outlook}")
 
     def _warn(self, name: str, cause: str) -> None:
         if name not in self._warnings:

@@ -54,7 +54,7 @@ class Outbox:
         self.open_events = dict(stored.open_events)
         lost = mark.in_memory + max(0, mark.on_disk - stored.pending)
         if lost and (self._damage or mark.last > stored.last):
-            log.warning("%d undelivered messages did not outlive the last run; they are counted as dropped", lost)
+            log.warning("%d undelivered messages were lost when the last run ended; they are counted as dropped", lost)
             self._dropped += lost
         self.commit([])
 

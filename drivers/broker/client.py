@@ -200,7 +200,7 @@ class BrokerClient(Client):
 
     def _word_hang_up(self) -> str:
         needs = "speaks TLS on this `port` or wants a client certificate" if self.settings.tls else "needs `tls`"
-        return f"{self.place} hung up at once; check whether it {needs}, and `transport`; {self._protocol_advice}"
+        return f"{self.place} disconnected at once; check whether it {needs}, and `transport`; {self._protocol_advice}"
 
     @property
     def _protocol_advice(self) -> str:

@@ -28,9 +28,9 @@ class TopicSettings(PayloadSettings, kw_only=True, frozen=True):
             "snapshots, 25 for a stream with a count or time stamps, and 1.5 for any other."
         ),
     ] = None
-    max_devices: Annotated[int, Meta(ge=1, le=256, description="The most devices that a fleet takes on.")] = 32
+    max_devices: Annotated[int, Meta(ge=1, le=256, description="The most devices that a fleet accepts.")] = 32
     ignore_devices: Annotated[
-        tuple[str, ...], Meta(description="Devices of a fleet to leave out and forget, such as those taken down.")
+        tuple[str, ...], Meta(description="Devices of a fleet to leave out and forget, such as removed ones.")
     ] = ()
 
     def __post_init__(self) -> None:

@@ -196,7 +196,7 @@ class BrokerLink:
             self._hangs_up_on_retained = True  # as it took the probes, which are the status without that flag
         elif culprit:
             self._hangs_up_on_retained &= culprit.topic != self._status.topic
-            self._refusals.note_refusal(culprit, "it hangs up each time", of_topic=False, hung_up=True)
+            self._refusals.note_refusal(culprit, "it disconnects each time", of_topic=False, hung_up=True)
 
     def _hang_up(self) -> list[Outgoing]:
         """Returns what had no answer."""

@@ -68,7 +68,7 @@ class PayloadSettings(SourceSettings, kw_only=True, frozen=True):
         Literal["base64", "hex"] | None,
         Meta(description="The binary samples come as such text: at `paths.samples` in JSON, or as the whole payload."),
     ] = None
-    paths: Annotated[JsonPaths, Meta(description="Where a JSON payload keeps each thing.")] = JsonPaths()
+    paths: Annotated[JsonPaths, Meta(description="Where a JSON payload has each value.")] = JsonPaths()
     match: Annotated[
         dict[str, str], Meta(description="Takes only the JSON messages that have these values at these paths.")
     ] = field(default_factory=dict)
@@ -88,7 +88,7 @@ class PayloadSettings(SourceSettings, kw_only=True, frozen=True):
         Annotated[int, Meta(ge=2, le=64)] | None, Meta(description="How many bits above `shift` hold the sample.")
     ] = None
     zero: Annotated[
-        float, Meta(description="The count that means no acceleration. It is taken off before `scale`.")
+        float, Meta(description="The count that means no acceleration. It is subtracted before `scale`.")
     ] = 0
 
     def __post_init__(self) -> None:

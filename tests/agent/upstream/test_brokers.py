@@ -114,7 +114,7 @@ def test_a_proxy_that_hangs_up_for_a_while_is_not_taken_for_such_a_broker(broker
 
 
 DISLIKES = {  # with the messages that must arrive, and what the status then says
-    "one message": (lambda packet: b'"seq":3,' in packet, {*range(1, 61)} - {3}, "hangs up"),
+    "one message": (lambda packet: b'"seq":3,' in packet, {*range(1, 61)} - {3}, "disconnects"),
     "one topic": (lambda packet: b"a/summary" in packet[:30], {*range(1, 31, 2), *range(31, 61)}, "a/summary"),
     "the retain flag": (lambda packet: kind_of(packet) == PUBLISH and packet[0] & 1, {*range(1, 61)}, "retained"),
     "subscriptions": (lambda packet: kind_of(packet) == SUBSCRIBE, {*range(1, 61)}, "None"),
