@@ -26,6 +26,7 @@ BEFORE_FRAMES = 32  # at least
 COMPANY = 3  # this many like it in the neighbourhood make it the machine's
 JUST_BEFORE, DENSE = 12, 0.1  # so do as many within these frames before it, and this share of all its frames
 ONE_SIDED = 0.6  # of its mean size: a mean beyond that is a bias that settles
+WITHIN_NOISE = 7.5  # times the RMS: a lower spike may be a peak of the machine's own noise
 STRETCHES = 8  # the usual peak is what most of so many reach
 LONGEST_S = 0.4
 FEWEST_FRAMES, MOST_SCORED = 7, 96
@@ -89,7 +90,7 @@ class Impulses:
                 continue
             own = (numbers >= buffer.frame_at(span[0])) & (numbers <= buffer.frame_at(span[1]))
             waiting &= ~own
-            may_be_impacts = kind == "shock" or buffer.rate_hz <= 2 * SLOW_SENSOR_HZ
+            may_be_impacts = kind == "shock" or buffer.rate_hz <= 2 * SLOW_SENSOR_HZ or height < WITHIN_NOISE * sigma
             if may_be_impacts and self._has_company(frame, height, numbers[~own], peaks[~own]):
                 waiting &= peaks < height / self._times  # they are each other's
                 continue
