@@ -76,9 +76,12 @@ class LastingFault:
             return None  # the fault is over, and the machine has stopped meanwhile
         if found and found.cause == "bias" and check.latest:
             bias, rms, _, fast_rms = check.latest.levels.tolist()
-            if abs(bias - self._bias) > NEGLIGIBLE_BIAS * fast_rms or rms > SAME_LEVEL * fast_rms:
+            wanders, negligible = rms > SAME_LEVEL * fast_rms, NEGLIGIBLE_BIAS * fast_rms
+            if wanders or abs(bias - self._bias) > negligible:
                 self._bias, self._bias_since = bias, buffer.end
-            elif buffer.end - self._bias_since >= (NEW_ZERO_S - 2) * buffer.rate_hz:
+            # The zero that it is compared with may have followed the first of the wander.
+            is_back = not wanders and check.usual is not None and abs(bias - check.usual.levels[0]) < negligible
+            if is_back or buffer.end - self._bias_since + check.stretch >= NEW_ZERO_S * buffer.rate_hz:
                 self.new_zero = bias
                 return None
         return found
