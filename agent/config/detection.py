@@ -18,7 +18,9 @@ KeptKind = Literal["clipping", "dropout", "drift", "shock", "spike", "interferen
 
 Scorers = Annotated[
     tuple[Literal["wmlof", "iforest"], ...],
-    Meta(description="One of them must find a segment abnormal. With `[]`, only gaps, flatlines and clipping are cut."),
+    Meta(
+        description="One of them must find a segment abnormal. With `[]`, only gaps, flatlines and hard clipping are cut."
+    ),
 ]
 Sensitivity = Annotated[
     float, Meta(ge=0.25, le=4, description="Higher finds fainter faults, and raises more false events.")

@@ -4,7 +4,8 @@ import numpy as np
 
 from agent.config.loader import load_config
 from benchmarks.papers_baseline import find_bad
-from benchmarks.scorecard.parts import Bench, paper
+from benchmarks.scorecard.bench import Bench
+from benchmarks.scorecard.parts import paper
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import Machine
 

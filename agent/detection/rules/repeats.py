@@ -15,13 +15,14 @@ PROBE = 48  # the latest samples, which are looked for in the past
 FEWEST_CHANGES = 12  # within them; a stuck value and a coarse sensor's rest match anywhere
 CHANCE = 40  # a match counts when its odds by chance are below exp(-CHANCE)
 LEAST_AGREEMENT = 0.25  # the share of samples that is taken to match by chance
+RESENT = 2  # a sender may try so many more times to deliver one capture
 TONES, TONAL = 8, 0.8  # so many lines that hold this share of the power may be computed tones
 LAST_BIT = 0.01  # of the step between two values that take turns
 PURE = 0.98  # one line that holds this share is one, even where it follows noise
 
 REPEATS = "The same {} samples are sent again and again. Check the converter and its firmware."
 ALTERNATES = "Two values take turns. Check the converter and its clock."
-REPLAYED = "This capture is the same as the one before. Check the sensor and its firmware."
+REPLAYED = "The same capture arrives again and again. Check the sensor and its firmware."
 
 
 class Repeats:
@@ -32,11 +33,12 @@ class Repeats:
         self._period = 0  # 0 while a capture is replayed
         self._checked = 0
         self._checksum: int | None = None
+        self._copies = 0
 
     def begin_snapshot(self, samples: np.ndarray) -> None:
         earlier, self._checksum = self._checksum, zlib.crc32(np.ascontiguousarray(samples).data)
-        head = samples[: self._longest]
-        if earlier == self._checksum and _varies(head) and _share_of_lines(head, 4 * TONES) < TONAL:
+        head, self._copies = samples[: self._longest], self._copies + 1 if earlier == self._checksum else 0
+        if self._copies > RESENT and _varies(head) and _share_of_lines(head, 4 * TONES) < TONAL:
             self._fault, self._period = Fault("flatline", self._buffer.end, self._buffer.end, REPLAYED), 0
 
     def check(self, final: bool) -> list[Fault]:

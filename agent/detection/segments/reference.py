@@ -40,7 +40,7 @@ class RecentReference:
         self._fit()
 
     def learn(self, rows: np.ndarray) -> None:
-        # A break too short to convict must not teach the reference that breaks are normal.
+        # A break too short to be cut must not teach the reference that breaks are normal.
         self._append(rows[rows[:, POWER] > self.dead_power])
         self.bias = (float(rows[:, MEAN].sum(dtype=float)) + BIAS_WEIGHT * self.bias) / (len(rows) + BIAS_WEIGHT)
         due = self._fitted_at if self._fitted_at < CAPACITY else CAPACITY * (1 if self._strayed else CALM_REFITS)

@@ -83,11 +83,10 @@ def tune(
     """Search and check settings, without any autoencoder. `advance` gets shares of the whole job."""
     start, rng = replace(start, autoencoder=None), np.random.default_rng(seed)
     parts = [half for stretch in stretches for half in stretch.halves()]
-    halves = screen(parts, lambda done: advance(0.05 * done), start.keep)
-    searched, checked = (
-        Evaluation(halves[::2], effort.search_work, rng, start.keep),
-        Evaluation(halves[1::2], effort.check_work, rng, start.keep),
-    )
+    # Screened apart, or what the checking halves hold would steer the search.
+    first, second = (screen(parts[n::2], lambda done: advance(0.025 * done), start.keep) for n in range(2))
+    searched = Evaluation(first, effort.search_work, rng, start.keep)
+    checked = Evaluation(second, effort.check_work, rng, start.keep)
     if not searched.trials or not checked.trials:
         raise RunError("too little of the signal is good data; tune on a recording of the machine as it usually runs")
     fitness_on, keys = FITNESSES[fitness]
@@ -96,8 +95,8 @@ def tune(
     advance(0.05)
     found = before if best == start else _check(checked, best)
     advance(0.05)
-    own_bad = sum(len(half.bad) for half in halves)
-    return Outcome(before, found, searched.seconds, checked.seconds, own_bad, halves[0].habit is not None)
+    own_bad = sum(len(half.bad) for half in first + second)
+    return Outcome(before, found, searched.seconds, checked.seconds, own_bad, first[0].habit is not None)
 
 
 def _check(evaluation: Evaluation, settings: DetectionSettings) -> Result:
