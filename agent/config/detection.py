@@ -18,9 +18,7 @@ KeptKind = Literal["clipping", "dropout", "drift", "shock", "spike", "interferen
 
 Scorers = Annotated[
     tuple[Literal["wmlof", "iforest"], ...],
-    Meta(
-        description="One of them must find a segment abnormal. With `[]`, only gaps, flatlines and hard clipping are cut."
-    ),
+    Meta(description="One must find a segment abnormal. `[]` cuts only gaps, flatlines and hard clipping."),
 ]
 Sensitivity = Annotated[
     float, Meta(ge=0.25, le=4, description="Higher finds fainter faults, and raises more false events.")

@@ -86,7 +86,7 @@ def tune(
     # Screened apart, or what the checking halves hold would steer the search.
     first, second = (screen(parts[n::2], lambda done: advance(0.025 * done), start.keep) for n in range(2))
     searched = Evaluation(first, effort.search_work, rng, start.keep)
-    checked = Evaluation(second, effort.check_work, rng, start.keep)
+    checked = Evaluation(second, effort.check_work, rng.spawn(1)[0], start.keep)
     if not searched.trials or not checked.trials:
         raise RunError("too little of the signal is good data; tune on a recording of the machine as it usually runs")
     fitness_on, keys = FITNESSES[fitness]
