@@ -6,7 +6,7 @@ from agent.detection.segments.edges import bias_span
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, SAME_LEVEL, Segment
-from agent.detection.sensor.diagnosis import Diagnosis, SensorCheck, diagnosis_of
+from agent.detection.sensor.diagnosis import Diagnosis, SensorCheck, diagnosis_of, is_proven
 from agent.detection.sensor.measures import FEWEST_SAMPLES
 from agent.detection.spans import Fault
 
@@ -35,7 +35,9 @@ class ShortFaults:
         found = self._check.examine(start, end, usual, odds, is_short=True)
         profile, machine = segment.profile, reference.profile
         if found and found.cause != "no_machine":
-            return placed(found, segment, reference)
+            in_doubt = not is_proven(found.cause, self._check.latest, usual)
+            is_habit = in_doubt and self._history.is_habit("bursts", segment.rows, machine)
+            return None if is_habit else placed(found, segment, reference)
         # No machine turns into white noise and stays about as loud.
         is_hiss = LOUDEST_STOP < profile.sigma / machine.sigma < SAME_LEVEL and segment.turns_white
         is_noise = found is not None or is_hiss

@@ -77,13 +77,14 @@ def diagnosis_of(cause: str, *values: object) -> Diagnosis:
     return Diagnosis(cause, kind, reason.format(*values))
 
 
-def _can_be_told(cause: str, now: Measures, usual: Measures | None, is_short: bool) -> bool:
+def is_proven(cause: str, now: Measures | None, usual: Measures | None) -> bool:
     """Some causes look like a machine, or like a coarse sensor, unless the usual signal says otherwise."""
-    needs_filter = cause == "hiss" or (cause == "electrical" and now.bands.argmax() == len(now.bands) - 1)
+    at_top = now is not None and now.bands.argmax() == len(now.bands) - 1
+    needs_filter = cause == "hiss" or (cause == "electrical" and at_top)
     if usual is None:
         return not needs_filter and cause not in ("repeating", "no_machine")
-    # Only a converter with a sharp filter proves that lasting hiss, or a tone next to half the rate, is no vibration.
-    return not needs_filter or is_short or bool(usual.bands[-1] < np.median(usual.bands) + np.log(FILTERED))
+    # Only a converter with a sharp filter proves that hiss, or a tone next to half the rate, is no vibration.
+    return not needs_filter or bool(usual.bands[-1] < np.median(usual.bands) + np.log(FILTERED))
 
 
 class SensorCheck:
@@ -94,7 +95,8 @@ class SensorCheck:
         self.stretch = max(round(STRETCH_S * buffer.rate_hz), STRETCH_SAMPLES)
         self.usual: Measures | None = None  # of the latest stretch that passed a routine check
         self.latest: Measures | None = None  # of the stretch that was examined last
-        self.compared_with: Measures | None = None  # and what it was compared with
+        self._had_bare_tone = False  # one that was there before anything was abnormal is no hum
+        self.compared_with: Measures | None = None  # what the last stretch was compared with
 
     def measures(self, start: int, end: int) -> Measures | None:
         return measure(self._buffer.kept(start, end), self._buffer.rate_hz)
@@ -139,7 +141,7 @@ class SensorCheck:
         faults = {
             cause: chance
             for cause, chance in zip(CAUSES[1:], chances[1:].tolist(), strict=True)
-            if ADVICE[cause][0] not in self._settings.keep and _can_be_told(cause, now, usual, is_short)
+            if ADVICE[cause][0] not in self._settings.keep and (is_proven(cause, now, usual) or (is_short and usual))
         }
         total = sum(faults.values())
         if total <= (1 - total) * odds / self._settings.sensitivity**2:
@@ -159,9 +161,11 @@ class SensorCheck:
     def _hum(self, start: int, end: int, now: Measures, usual: Measures | None, is_new: bool) -> Diagnosis | None:
         context = self._context
         least_rms = FAINTEST_HUM * context.running_rms
-        mains = mains_hum(self._buffer.bridged(start, end), context.true_rate_hz, context.shaft_hz, least_rms, is_new)
-        if not mains:
+        hum = mains_hum(self._buffer.bridged(start, end), context.true_rate_hz, context.shaft_hz, least_rms)
+        if not is_new:
+            self._had_bare_tone = hum is not None and hum.is_bare
+        if not hum or (hum.is_bare and self._had_bare_tone):
             return None
         machine_gone = usual is not None and np.median(now.bands - usual.bands) < 2 * np.log(0.5)
-        found = diagnosis_of("open_cable" if machine_gone else "mains", mains)
+        found = diagnosis_of("open_cable" if machine_gone else "mains", hum.hz)
         return None if found.kind in self._settings.keep else found

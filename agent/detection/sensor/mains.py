@@ -5,6 +5,8 @@ alone is a real vibration of motors and transformers. A shaft that turns in step
 by its signal, so its speed must be given.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agent.detection.spans import quantile
@@ -57,23 +59,21 @@ class _Lines:
         return on, on / ((lower + upper) / 2)
 
 
-def mains_hum(
-    samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least_rms: float, is_new: bool
-) -> int | None:
-    """The mains frequency, where hum of at least `least_rms` is a large part of the samples.
+class Hum(NamedTuple):
+    hz: int
+    is_bare: bool  # with no harmonics and no machine beneath it, as from a shaker or a generator
 
-    `is_new` says that the signal was seen without it. Otherwise bare tones are taken for a shaker or a generator.
-    """
+
+def mains_hum(samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least_rms: float) -> Hum | None:
+    """Hum of at least `least_rms` that is a large part of the samples."""
     candidates = [hz for hz in MAINS_HZ if hz < USABLE * rate_hz and not _is_shaft_order(hz, shaft_hz)]
     if not candidates or len(samples) < FEWEST_CYCLES * rate_hz / MAINS_HZ[0]:
         return None
     lines = _Lines(samples, rate_hz)
     least = max(LEAST_SHARE * lines.variance, least_rms**2)
     for mains in candidates:
-        if (_has_line(lines, mains, least) or _has_comb(lines, mains, least)) and (
-            is_new or not _is_bare(lines, mains)
-        ):
-            return mains
+        if _has_line(lines, mains, least) or _has_comb(lines, mains, least):
+            return Hum(mains, _is_bare(lines, mains))
     return None
 
 
@@ -113,5 +113,7 @@ def _is_bare(lines: _Lines, mains: int) -> bool:
     used = lines.power[: int(lines.top_hz / lines.step_hz)]
     floors = quantile(used[len(used) % BARE_BANDS :].reshape(BARE_BANDS, -1).T, 0.5)
     harmonics = lines.comb(np.array([hz]))[0][0, 1:]
+    if len(harmonics) < 2:
+        return True  # the sensor is too slow to tell
     has_harmonics = harmonics.max(initial=0) > max(STANDS_OUT * floors.max(), FAINT_HARMONIC * power)
     return not has_harmonics and bool(floors.max() < max(FLAT * floors.min(), NO_FLOOR * power))

@@ -56,12 +56,12 @@ def test_a_fault_is_one_event_that_says_where_to_look(name):
     assert outcome.statuses == ["good", "bad", "good"] and not outcome.changes
 
 
-@pytest.mark.parametrize("name", ["ground_loop", "open_cable", "crackling_contact", "noisy_rails", "bit_errors"])
+@pytest.mark.parametrize("name", ["ground_loop", "open_cable", "crackling_contact", "noisy_rails", "wrap_around"])
 def test_a_fault_from_the_first_sample_is_not_learned(name):
     samples = machine(20)
     spoil(name, samples[: 10 * RATE])
     outcome = detect(samples, RATE)
-    assert f1(outcome.cut, 0, 10 * RATE) > (0.85 if name == "bit_errors" else 0.95) and not outcome.changes
+    assert f1(outcome.cut, 0, 10 * RATE) > 0.95 and not outcome.changes
 
 
 def test_a_buffer_that_repeats_from_the_first_sample_is_cut_after_its_first_time():
@@ -81,6 +81,11 @@ def test_hum_is_still_cut_after_two_minutes_and_so_is_hum_that_creeps_in():
 def test_a_machine_that_resembles_hum_is_a_change(hz, rpm):
     outcome = detect(machine(20) + tone(hz, 20, 8, (0.3, 0.05, 0.04)), RATE, speed=(rpm and rpm / 60, False))
     assert not outcome.events and len(outcome.changes) == 1
+
+
+def test_a_bare_tone_is_hum_only_if_it_was_not_there_from_the_start():
+    assert not detect(floor(20, 0.01, RATE) + tone(50, 20) + 5 * tone(50, 20, 8), RATE).events
+    assert detect(floor(20, 0.01, RATE) + tone(50, 20, 8), RATE).kinds == ["interference"]
 
 
 def test_the_speed_of_a_motor_that_slips_does_not_excuse_hum():
