@@ -12,6 +12,7 @@ from agent.detection.segments.profile import breaks_in
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
+from agent.detection.sensor.impacts import rings_like_impacts
 from agent.detection.sensor.mains import mains_hum
 from agent.detection.sensor.measures import Measures, measure
 from agent.detection.spans import Fault, quantile, runs
@@ -27,6 +28,7 @@ STRETCH_S, STRETCH_SAMPLES = 2.0, 256  # what a lasting fault is judged by: the 
 FILTERED = 0.02  # of the typical band's power is left next to half the rate, behind an anti-alias filter
 LEAST_BIAS = 1.4  # times the machine's RMS
 FAINTEST_HUM = 0.12  # of the running machine's RMS; any standstill has some hum
+LIKE_IMPACTS = ("chatter", "electrical", "garbled", "hiss")  # the classifier can confuse these with a damaged bearing
 
 ADVICE: dict[str, tuple[Kind, str]] = {
     "no_machine": (
@@ -147,9 +149,11 @@ class SensorCheck:
         if total <= (1 - total) * odds / self._settings.sensitivity**2:
             return None
         cause = max(faults, key=lambda cause: faults[cause] * (ODDS_ABNORMAL if ADVICE[cause][0] == kind else 1))
-        return (
-            None if cause == "chatter" and not is_short and self._breaks_are_long(start, end) else diagnosis_of(cause)
-        )
+        if cause == "chatter" and not is_short and self._breaks_are_long(start, end):
+            return None
+        if cause in LIKE_IMPACTS and rings_like_impacts(self._buffer.kept(start, end), usual):
+            return None
+        return diagnosis_of(cause)
 
     def _breaks_are_long(self, start: int, end: int) -> bool:
         """Then they are cut one by one, and the good data between them stays."""

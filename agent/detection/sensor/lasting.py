@@ -8,7 +8,7 @@ from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.segments.edges import NEGLIGIBLE_BIAS, Autoregression, bias_end, find_edge
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.segment import SAME_LEVEL
-from agent.detection.sensor.diagnosis import ODDS_ONGOING, SHORTEST_USUAL, Diagnosis, SensorCheck
+from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_ONGOING, SHORTEST_USUAL, Diagnosis, SensorCheck
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
 from agent.detection.spans import Fault
 
@@ -82,8 +82,9 @@ class LastingFault:
             # The zero that it is compared with may have followed the first of the wander.
             is_back = not wanders and check.usual is not None and abs(bias - check.usual.levels[0]) < negligible
             if is_back or buffer.end - self._bias_since + check.stretch >= NEW_ZERO_S * buffer.rate_hz:
-                self.new_zero = bias
-                return None
+                # A zero line that shakes too fast to be seen to wander is a fault about any zero.
+                found = check.examine(start, buffer.end, self._usual, ODDS_ABNORMAL, same_zero=False, kind="drift")
+                self.new_zero = None if found else bias
         return found
 
     def _find_end(self) -> int:

@@ -78,3 +78,17 @@ def test_a_coast_down_is_a_stop_and_a_start_ends_it(coast_s):
 def test_a_slow_swell_and_a_slow_wander_are_just_learned():
     outcome = detect(running(200) * 2 ** (times(200) / 100) + 0.002 * times(200))
     assert not outcome.events and not outcome.changes
+
+
+@pytest.mark.parametrize("pitch", [0.12, 0.2, 0.28])
+@pytest.mark.parametrize("per_second", [21, 33, 47, 74])
+def test_a_bearing_fault_is_kept_where_a_slow_coarse_sensor_hears_it_ring_for_a_few_samples(per_second, pitch):
+    rate, rng = 3200, np.random.default_rng(per_second)
+    samples = running(12, rate)
+    samples = np.round(1.5 * samples / samples.std())
+    force = np.zeros(len(samples))
+    places = np.arange(5 * rate, 12 * rate - 10, rate / per_second)
+    force[(places + rng.normal(0, 0.4, len(places))).astype(int)] = rng.uniform(14, 20, len(places))
+    steps = np.arange(32)
+    samples += np.convolve(force, np.exp(-steps / 3.2) * np.cos(2 * np.pi * pitch * steps))[: len(samples)]
+    assert detect(samples, rate).cut[-3 * rate :].mean() == 0

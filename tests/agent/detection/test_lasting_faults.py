@@ -12,7 +12,7 @@ from agent.detection.sensor.diagnosis import ADVICE
 from agent.messages.detection import Anomaly
 from drivers.simulation.sensor_faults import SENSOR_FAULTS
 from drivers.simulation.variety import SensorModel
-from drivers.simulation.waves import Baseline
+from drivers.simulation.waves import Baseline, settling, unit_rms
 from tests.rigs.detection import detect, detect_snapshots, f1, floor, running
 
 RATE = 6400
@@ -135,3 +135,12 @@ def test_only_an_overload_is_handed_on_as_a_lower_bound(name, counts):
     spoil(name, samples[5 * RATE : 11 * RATE])
     clipped = sum(end - start for piece in detect(samples, RATE).of(Judged) for start, end in piece.clipped)
     assert clipped == pytest.approx(6 * RATE * counts, abs=0.2 * RATE)
+
+
+@pytest.mark.parametrize("settling_s", [0.003, 0.01])
+def test_a_zero_line_that_shakes_fast_never_becomes_the_new_zero(settling_s):
+    samples, rng = machine(40), np.random.default_rng(0)
+    charges = rng.standard_normal(25 * RATE) * (rng.random(25 * RATE) < 150 / RATE)
+    samples[8 * RATE : 33 * RATE] += 5 * samples.std() * unit_rms(settling(charges, settling_s * RATE))
+    outcome = detect(samples, RATE)
+    assert f1(outcome.cut, 8 * RATE, 33 * RATE) > 0.97 and not outcome.changes
