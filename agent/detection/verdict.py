@@ -154,6 +154,8 @@ class SegmentJudge:
         if not reference or not reference.spaces or not self._settings.scorers:
             return buffer.frames.end
         for each in find_disturbances(buffer, reference, self._since, self.settled, max(self.settled, self._judged_to)):
+            for segment in each.segments:
+                self._impulses.flag(segment.numbers.tolist() if len(segment.numbers) <= EDGE_FRAMES else [])
             if not each.is_over and not final and self._may_wait(each.first_frame):
                 return each.first_frame - LEAD_FRAMES
             last, is_train = each.segments[-1], not each.is_over and len(each.segments) >= TRAIN
@@ -184,17 +186,18 @@ class SegmentJudge:
                 break
             self._judged_to = int(segment.numbers[-1]) + 2
             segment.earliest = max(segment.earliest, faults[-1].end if faults else 0)
-            if is_blow or segment.start >= segment.end or not (fault := self._short.judge(segment, reference)):
+            if is_blow or segment.start >= segment.end or not (found := self._short.judge(segment, reference)):
                 continue
-            if fault.kind == "drift":
+            if found[0].kind == "drift":
                 whole = replace(disturbance.whole(), earliest=segment.earliest)
-                fault = placed(diagnosis_of("bias"), whole, reference) or fault
+                found = [fault := placed(diagnosis_of("bias"), whole, reference) or found[0]]
                 goes_on = not disturbance.is_over and self._buffer.frame_at(fault.end) > segment.numbers[-1] + TRAIN
                 if lasting := self._lasting.of_wander(fault, self._check.compared_with, goes_on, final):
                     faults += lasting
                     break
-            self._buffer.remove(fault.start, fault.end)
-            faults.append(fault)
+            for fault in found:
+                self._buffer.remove(fault.start, fault.end)
+            faults += found
         self._found += faults
         return bool(faults)
 

@@ -30,9 +30,13 @@ class MachineHistory:
     def running_rms(self) -> float:
         return self._context.running_rms
 
-    def is_habit(self, memory: str, rows: np.ndarray, usual: Profile) -> bool:
+    def is_habit(self, memory: str, rows: np.ndarray, usual: Profile, strictly: bool = False) -> bool:
         """Whether the machine has often made a knock or a burst like these frames. They are remembered too."""
-        return self._memories[memory].recall(fingerprint(rows, usual.bands), self._now_s)
+        return self._memories[memory].recall(fingerprint(rows, usual.bands), self._now_s, strictly)
+
+    def is_known_knock(self, rows: np.ndarray, usual: Profile) -> bool:
+        """As `is_habit`, but the frames are not remembered."""
+        return self._memories["knocks"].holds_many_like(fingerprint(rows, usual.bands))
 
     def follow(self, rows: np.ndarray) -> None:
         """Take in the frames that were just kept, a second at a time."""

@@ -40,8 +40,11 @@ class HabitMemory:
     def __init__(self, width: int) -> None:
         self._points, self._seen_s, self._was_new = np.empty((0, width), np.float32), np.empty(0), np.empty(0, bool)
 
-    def recall(self, point: np.ndarray, now_s: float) -> bool:
-        """Whether this is a habit. It is remembered either way, or a first stroke could never get company."""
+    def recall(self, point: np.ndarray, now_s: float, strictly: bool = False) -> bool:
+        """Whether this is a habit, or unless `strictly`, close to one.
+
+        It is remembered either way, or a first stroke could never get company.
+        """
         distances, ages = np.linalg.norm(self._points - point, axis=1), now_s - self._seen_s
         alike = np.flatnonzero((distances < SAME) & (ages < FORGOTTEN_S))
         is_new = len(alike) < RARE and np.count_nonzero(ages[alike] < STROKES_S) < STROKES
@@ -53,7 +56,10 @@ class HabitMemory:
         else:
             oldest = alike[ages[alike].argmax()] if len(alike) >= ENOUGH else ages.argmax()
             self._points[oldest], self._seen_s[oldest], self._was_new[oldest] = point, now_s, is_new
-        return bool(varied or familiar or not is_new)
+        return bool(not is_new or (not strictly and (varied or familiar)))
+
+    def holds_many_like(self, point: np.ndarray) -> bool:
+        return bool(np.count_nonzero(np.linalg.norm(self._points - point, axis=1) < SAME) >= RARE)
 
     def learned(self, now_s: float) -> np.ndarray:
         """A row for each: its age, whether it was new, then the fingerprint."""

@@ -27,6 +27,7 @@ COMPANY = 3  # this many like it in the neighbourhood make it the machine's
 JUST_BEFORE, DENSE = 12, 0.1  # so do as many within these frames before it, and this share of all its frames
 ONE_SIDED = 0.6  # of its mean size: a mean beyond that is a bias that settles
 WITHIN_NOISE = 7.5  # times the RMS: a lower spike may be a peak of the machine's own noise
+BESIDE = 8  # frames on each side of a spike, which show how loud the machine is at that moment
 STRETCHES = 8  # the usual peak is what most of so many reach
 LONGEST_S = 0.4
 FEWEST_FRAMES, MOST_SCORED = 7, 96
@@ -43,22 +44,29 @@ REASONS = {
 class Impulses:
     def __init__(self, buffer: SignalBuffer, settings: DetectionSettings, history: MachineHistory) -> None:
         self._buffer, self._settings, self._history = buffer, settings, history
-        self._judged_to = 0  # the frames before it belong to a habit that was recognised
+        self._habit = 0, 0.0  # the frame up to which a recognised habit rings, and its height
+        self._flagged: set[int] = set()  # frames that the scorers found abnormal all by themselves
         self._times = 1 + STANDS_OUT / settings.sensitivity
         self._before, self.lookahead = max(buffer.frames_in(BEFORE_S), BEFORE_FRAMES), buffer.frames_in(AFTER_S)
         self._heights = Ring(3 * (self._before + self.lookahead), np.float32)  # by frame, of the impulses that were cut
         self._calm = 0.0, 0.0, 0
 
+    def flag(self, frames: list[int]) -> None:
+        """These may hold a spike even if the machine was louder a moment before."""
+        self._flagged.update(frames)
+
     def first_suspect(self, start: int, end: int) -> int | None:
         """The first frame of a range that towers over the usual peaks."""
-        if not self._settings.scorers or self._is_calm(start, end):
+        if self._flagged:
+            self._flagged = {frame for frame in self._flagged if frame >= self._buffer.frame_at(self._buffer.released)}
+        if not self._settings.scorers or (not self._flagged and self._is_calm(start, end)):
             return None
         numbers, _, centre, peaks = self._neighbourhood(start, end)
         if len(numbers) < FEWEST_FRAMES:
             return None
         reach = (1 + self._times) / 2 * _usual(peaks[: self._before])
         self._calm = centre - reach, centre + reach, start + 2 * self._before
-        suspects = numbers[self._towering(numbers, peaks, start, end)]
+        suspects = numbers[self._towering(numbers, peaks, start, end) | self._alone(numbers, peaks, start, end)]
         return int(suspects[0]) if len(suspects) else None
 
     def remove(self, start: int, end: int, earliest: int, usual: Profile | None) -> list[Fault]:
@@ -66,24 +74,28 @@ class Impulses:
         buffer, faults = self._buffer, []
         self._heights.append(np.zeros(buffer.frames.end - self._heights.end))
         numbers, rows, centre, peaks = self._neighbourhood(start, end)
-        waiting = self._towering(numbers, peaks, start, end) & (numbers >= self._judged_to)
-        sigma = float(np.sqrt(quantile(np.exp(rows[:, POWER], dtype=float) + (rows[:, MEAN] - centre) ** 2, 0.5)))
+        towering, alone = self._towering(numbers, peaks, start, end), self._alone(numbers, peaks, start, end)
+        waiting = alone | (towering & ((numbers >= self._habit[0]) | (peaks > self._times * self._habit[1])))
+        sigma = _rms(rows, centre)
         for _ in range(MOST_PER_STEP):
             if not waiting.any():
                 break
             at = int(np.argmax(peaks * waiting))
             frame, height = int(numbers[at]), float(peaks[at])
             waiting[at] = False
-            span = self._spike(frame, centre, sigma, earliest)
+            beside = np.abs(numbers - frame) <= BESIDE
+            nearby = _rms(rows[beside], centre)
+            is_wild = height > WITHIN_NOISE * nearby
+            span = self._spike(frame, centre, nearby if is_wild else sigma, earliest)
+            if not (towering[at] or (span and is_wild)):
+                continue
             kind: Kind = "spike" if span else "shock"
             ringing = slice(
                 max(at - 1, 0), at + 1 + _frames_above(peaks[at + 1 :], max(RUNG_DOWN * height, ABOVE_NOISE * sigma))
             )
-            is_blow = not span or buffer.rate_hz <= SLOW_SENSOR_HZ
-            is_habit = is_blow and self._history.is_habit("knocks", rows[ringing], usual or Profile.of(rows))
-            if is_habit or kind in self._settings.keep:
+            if self._is_habit(kind, rows[ringing], usual or Profile.of(rows)) or kind in self._settings.keep:
                 waiting[ringing] = False
-                self._judged_to = max(self._judged_to, int(numbers[ringing][-1]) + 1)
+                self._habit = max(self._habit, (int(numbers[ringing][-1]) + 1, height))
                 continue
             span = span or self._knock(frame, centre, sigma, density_trough(peaks[peaks > 0], height), earliest)
             if span is None:
@@ -94,13 +106,20 @@ class Impulses:
             if may_be_impacts and self._has_company(frame, height, numbers[~own], peaks[~own]):
                 waiting &= peaks < height / self._times  # they are each other's
                 continue
-            scores = self._score(rows, peaks, at, ~own & (peaks > 0) & (peaks < height / self._times))
+            lower = ~own & (peaks > 0) & (peaks < height / self._times)
+            scores = self._score(rows, peaks, at, lower & beside if alone[at] and kind == "spike" else lower)
             if max(scores.values(), default=0) > 1:
                 faults.append(Fault(kind, *span, REASONS[kind].format(height / sigma), scores))
                 buffer.remove(*span)
                 self._heights[frame : frame + 1][:] = height
                 peaks[own] = 0
         return _joined(faults)
+
+    def _is_habit(self, kind: Kind, ringing: np.ndarray, usual: Profile) -> bool:
+        """A spike is never learned. But to a slow sensor, one of the machine's known knocks can look like one."""
+        if kind == "shock" or self._buffer.rate_hz <= SLOW_SENSOR_HZ:
+            return self._history.is_habit("knocks", ringing, usual)
+        return self._buffer.rate_hz <= 2 * SLOW_SENSOR_HZ and self._history.is_known_knock(ringing, usual)
 
     def _is_calm(self, start: int, end: int) -> bool:
         """Whether a range stays well inside the bounds that held a moment ago. It saves most of the work."""
@@ -126,6 +145,15 @@ class Impulses:
         else:
             usual = _usual(peaks)
         return (peaks > self._times * usual) & (numbers >= start) & (numbers < end)
+
+    def _alone(self, numbers: np.ndarray, peaks: np.ndarray, start: int, end: int) -> np.ndarray:
+        """The flagged frames of a range that tower over those beside them."""
+        alone = np.zeros(len(numbers), bool)
+        for frame in self._flagged:
+            distances = np.abs(numbers - frame)
+            if start <= frame < end and (beside := peaks[(distances > 1) & (distances <= BESIDE)]).any():
+                alone |= (distances == 0) & (peaks > self._times * beside.max())
+        return alone
 
     def _has_company(self, frame: int, height: float, numbers: np.ndarray, peaks: np.ndarray) -> bool:
         first = max(frame - self._before, self._heights.oldest)
@@ -169,6 +197,11 @@ class Impulses:
         if len(ringing) > 2 * self._buffer.length and abs(ringing.mean()) > ONE_SIDED * np.abs(ringing).mean():
             return None  # a bias that settles does not ring
         return first + span[0], first + span[1]
+
+
+def _rms(rows: np.ndarray, centre: float) -> float:
+    """Of the typical frame."""
+    return float(np.sqrt(quantile(np.exp(rows[:, POWER], dtype=float) + (rows[:, MEAN] - centre) ** 2, 0.5)))
 
 
 def _frames_above(peaks: np.ndarray, height: float) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import POWER
 from agent.detection.segments.asw import find_windows, merge_neighbours
-from agent.detection.segments.profile import FLOOR
+from agent.detection.segments.profile import BLOW, FLOOR
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.spans import quantile, runs
@@ -16,7 +16,6 @@ from agent.detection.spans import quantile, runs
 CONTEXT_FRAMES = 16  # before the first frame that awaits a verdict
 CALM_S, CALM_FRAMES = 0.4, 16  # of the usual signal end a disturbance: the longer of the two
 RETURN_FRAMES = 3  # of the usual signal end a segment
-BLOW = 4.0  # times the usual power in its loudest frame, and times the power of its second half in its first
 
 
 @dataclass
@@ -82,6 +81,10 @@ def _is_blow(rows: np.ndarray, described: np.ndarray, reference: RecentReference
     half = (len(power) + 1) // 2
     if power.max() < BLOW or (len(power) > EDGE_FRAMES and power[:half].sum() < BLOW * power[half:].sum()):
         return False
+    if len(power) > 2 * EDGE_FRAMES:
+        tail, bias = float(quantile(power[half:], 0.5)), float(quantile(described[half:, 0], 0.5))
+        if tail < FLOOR**2 or bias**2 > max(tail, 1):
+            return False  # a break or a bias follows it
     return bool(described[:, 0] @ described[:, 0] < power.sum() / BLOW and rows[:, POWER].min() > reference.dead_power)
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.detection.features import KURTOSIS, LEVEL, POWER, SHAPE
-from agent.detection.spans import quantile
+from agent.detection.spans import quantile, runs
 
 ALIKE = 0.4  # root mean square difference of log band energies: 1.7 dB
 WHITE, TINTED = 0.3, 0.6  # spread of log band energies: of white noise, and of a sensor's own noise at most
 RUNNING = 0.85  # the quantile of the frames that stands for the machine, where breaks may be most of them
 IMPACTS = 4.0  # kurtosis: noise has 3, and tones have less
 FAINT, FLOOR = 0.1, 0.3  # of the machine's level: below the first it is gone, and below the second if noise is left
+BLOW = 4.0  # times the power of the frames around it
 
 
 @dataclass(frozen=True)
@@ -61,3 +62,12 @@ class Profile:
 def breaks_in(rows: np.ndarray) -> np.ndarray:
     """The frames that are a floor beside the louder ones."""
     return rows[:, POWER] < quantile(rows[:, POWER], RUNNING) + 2 * math.log(FLOOR)
+
+
+def between_blows(rows: np.ndarray) -> np.ndarray:
+    """The runs of frames that no blow or its ringing touches."""
+    power = rows[:, POWER] - quantile(rows[:, POWER], 0.5)
+    calm = np.ones(len(rows), bool)
+    for start, end in runs(power > math.log(BLOW) / 2).tolist():
+        calm[start:end] = power[start:end].max() < math.log(BLOW)
+    return runs(calm)

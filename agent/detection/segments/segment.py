@@ -1,6 +1,6 @@
 """An abnormal stretch of frames: its samples, its surroundings and its exact edges."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import ECHO, LAGS, MEAN, POWER
 from agent.detection.segments.edges import Autoregression, find_edge, is_abrupt
-from agent.detection.segments.profile import Profile
+from agent.detection.segments.profile import Profile, between_blows
 from agent.detection.spans import Span, moving_mean, quantile
 
 EDGE_FRAMES = 3  # a segment no longer than this is all edge
@@ -58,6 +58,11 @@ class Segment:
     @cached_property
     def profile(self) -> Profile:
         return Profile.of(self.rows)
+
+    def parts_between_blows(self) -> list["Segment"]:
+        """Empty if it holds no blow."""
+        spans = between_blows(self.buffer.rows(self.numbers)).tolist()
+        return [replace(self, numbers=self.numbers[a:b]) for a, b in spans if EDGE_FRAMES < b - a < len(self.numbers)]
 
     def is_level_drop(self, machine: Profile) -> bool:
         """The machine ran until just before, and nothing is left to die away, as there is after a stop."""
@@ -130,6 +135,9 @@ class Segment:
             return self.end
         earliest, latest = max(self.end - self._slack, self._middle + 1), self.end + self._slack
         return find_edge(self.buffer, earliest, latest, Autoregression.of(inside), Autoregression.of(self._after))
+
+    def has_abrupt_edge(self) -> bool:
+        return self.enters_abruptly() or self.leaves_abruptly()
 
     def enters_abruptly(self) -> bool:
         if min(len(self._before), len(self._samples)) < FEWEST_SAMPLES:

@@ -8,14 +8,14 @@ from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.rules.rails import CLIPPED
-from agent.detection.segments.profile import breaks_in
+from agent.detection.segments.profile import between_blows, breaks_in
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
 from agent.detection.sensor.impacts import rings_like_impacts
 from agent.detection.sensor.mains import mains_hum
 from agent.detection.sensor.measures import Measures, measure
-from agent.detection.spans import Fault, quantile, runs
+from agent.detection.spans import Fault, Span, quantile, runs
 from agent.messages.detection import Kind
 
 # The odds for a fault that it takes, by what else speaks for one. `sensitivity` squared divides them.
@@ -109,14 +109,26 @@ class SensorCheck:
         That just beside it is in the same operating state. But a zero line that wanders has spoilt that too.
         """
         odds = max(ODDS_UNPROMPTED / max(segment.score, 1) ** TRUST, ODDS_ABNORMAL)
-        if self.usual and segment.bias(reference.bias) > LEAST_BIAS * max(reference.rms, segment.profile.sigma):
+        bias = segment.bias(reference.bias) / LEAST_BIAS
+        if self.usual and bias > max(reference.rms, segment.profile.sigma):
             return self.usual.about(reference.bias), odds / ODDS_ABNORMAL
         margin, length = 2 * self._buffer.length, self.stretch // 2
         spans = [(segment.start - length, segment.start - margin), (segment.end + margin, segment.end + length)]
         for span in spans[: 1 + segment.has_exit]:
-            if (usual := self.measures(*span)) and usual.count >= SHORTEST_USUAL * length:
-                return usual, odds
+            if (usual := self.measures(*self._without_blows(*span))) and usual.count >= SHORTEST_USUAL * length:
+                return usual, odds / ODDS_ABNORMAL if bias > max(usual.levels[1], segment.profile.sigma) else odds
         return self.usual, odds
+
+    def _without_blows(self, start: int, end: int) -> Span:
+        """The longest part of a span between the machine's strokes. All of it, where they come too often."""
+        buffer = self._buffer
+        start, end = buffer.clamp(start, end)
+        numbers = buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end))
+        spans = between_blows(buffer.rows(numbers)).tolist() if len(numbers) else []
+        first, last = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+        if not len(numbers) / 3 < last - first < len(numbers):
+            return start, end
+        return buffer.sample_at(numbers[first]), buffer.sample_at(numbers[last - 1] + 1)
 
     def examine(
         self,

@@ -12,7 +12,7 @@ from agent.detection.habits.memory import CAPACITY, HabitMemory
 from agent.messages.detection import Anomaly
 from drivers.simulation.behaviour import BEHAVIOURS
 from drivers.simulation.faults import inject
-from drivers.simulation.waves import Baseline
+from drivers.simulation.waves import Baseline, band_noise
 from tests.rigs.detection import detect, floor, running, spoilt
 
 RATE = 6400
@@ -58,6 +58,31 @@ def test_a_fault_that_recurs_amid_strokes_is_cut_each_time(fault):
         inject(fault, samples[start : start + RATE], RATE, 0, np.random.default_rng(4), seconds=0.4)
     late = [event.start_sample for event in detect(samples, RATE).events if event.start_sample > 12 * RATE]
     assert late == pytest.approx(starts, abs=0.03 * RATE)
+
+
+@pytest.mark.parametrize("fault", ["square", "offset", "break"])
+def test_a_stroke_does_not_hide_a_fault_that_it_falls_into(fault):
+    samples = struck(30, range(3, 29, 3), height=3)
+    start, end = int(21.04 * RATE), int(21.6 * RATE)
+    if fault == "square":
+        start = int(20.7 * RATE)
+        samples[start:end] += 0.15 * np.sign(np.sin(0.2 * np.arange(end - start)))
+    elif fault == "offset":
+        samples[start:end] += 0.2
+    else:
+        samples[start:end] = floor(1, 0.012, RATE)[: end - start]
+    cut = detect(samples, RATE).cut
+    assert cut[start:end].mean() > 0.75 and cut[10 * RATE :].sum() < 1.2 * (end - start)
+
+
+@pytest.mark.parametrize(("at_s", "height"), [(32.3, 0.9), (31.7, 6.0)])
+def test_a_spike_is_found_beside_and_inside_a_known_cut(at_s, height):
+    samples, rng = running(36, RATE), np.random.default_rng(0)
+    for start in range(5, 35, 5):
+        samples[start * RATE :][: 2 * RATE] += 0.35 * band_noise(rng, 2 * RATE, 0.1, 0.2)
+    samples[at := int(at_s * RATE)] += height
+    late = [event for event in detect(samples, RATE).events if event.start_sample > 20 * RATE]
+    assert [(event.kind, event.start_sample) for event in late] == [("spike", at)]
 
 
 def test_a_load_that_was_seen_before_is_no_news():
