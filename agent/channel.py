@@ -59,7 +59,8 @@ class Channel:
 
     def push(self, samples: Samples) -> list[Message]:
         self.position += len(samples)
-        return self._deliver(self._follow(self._detector.push(samples)))
+        findings = self._detector.push(samples)
+        return self._deliver(self._follow(findings)) if findings else []
 
     def skip(self, count: int) -> list[Message]:
         """Account for samples that never arrived."""

@@ -4,8 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-import pywt
-from numpy.lib.stride_tricks import as_strided
 
 # The columns of a frame. All but MEAN, HIGH and LOW are logarithms or ratios, which a gain can only shift.
 HIGH, LOW = 0, 1  # the largest and the smallest sample
@@ -17,14 +15,25 @@ LAGS = 12
 ECHO = slice(8, 8 + LAGS)  # autocorrelation: it resolves lines that share a band
 SHAPE = slice(ECHO.stop, None)  # log band energies less LEVEL, from low to high frequency
 
-WAVELET = "sym4"  # near-symmetric, so that every band lags alike
+# The low-pass of the wavelet sym4. It is near-symmetric, so that every band lags alike.
+SYM4 = (
+    0.0322231006,
+    -0.0126039673,
+    -0.0992195436,
+    0.2978577956,
+    0.8037387518,
+    0.4976186676,
+    -0.0296355276,
+    -0.0757657148,
+)
 FEWEST_SAMPLES = 16
 
 
 @cache
 def packet_filters(levels: int) -> np.ndarray:
     """The wavelet-packet tree as one filter per band, in frequency order: (taps, bands)."""
-    low, high = (np.array(taps) for taps in pywt.Wavelet(WAVELET).filter_bank[2:])
+    low = np.array(SYM4)
+    high = low[::-1] * (-1) ** np.arange(len(low))
     filters = [np.ones(1)]
     for level in range(levels):
         spread = np.zeros((2, (len(low) - 1) * 2**level + 1))
@@ -52,9 +61,9 @@ class Framer:
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         count = (len(samples) - 2 * self.reach) // self.length
-        frames = samples[self.reach : self.reach + count * self.length].reshape(count, self.length)
+        inner, starts = samples[self.reach :][: count * self.length], np.arange(0, count * self.length, self.length)
         rows = np.empty((count, self.width))
-        rows[:, HIGH], rows[:, LOW] = frames.max(axis=1), frames.min(axis=1)
+        rows[:, HIGH], rows[:, LOW] = np.maximum.reduceat(inner, starts), np.minimum.reduceat(inner, starts)
 
         # Centred and scaled first, so that float32 holds fourth powers in any unit and on any offset.
         ends, spans = rows[:, HIGH] + rows[:, LOW], rows[:, HIGH] - rows[:, LOW]
@@ -83,16 +92,14 @@ class Framer:
         return rows
 
     def _echoes(self, samples: np.ndarray, swing: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        step = samples.strides[0]
-        earlier = as_strided(
-            samples[self.reach - LAGS :], (len(swing), LAGS, self.length), (self.length * step, step, step)
-        )
-        return (np.vecdot(earlier, swing[:, None, :]) / (variance * self.length)[:, None]).clip(-1.5, 1.5)
+        earlier = _windows(samples, self.reach - LAGS, (len(swing), LAGS, self.length), (self.length, 1, 1))
+        echoes = np.vecdot(earlier, swing[:, None, :]) / (variance * self.length)[:, None]
+        return np.minimum(np.maximum(echoes, -1.5), 1.5)
 
     def _band_energies(self, samples: np.ndarray, count: int) -> np.ndarray:
         # One matrix product for each place in a frame: its windows do not overlap, so BLAS needs no copy.
-        shape, step = (self.length // self.bands, count, len(self._filters)), samples.strides[0]
-        windows = as_strided(samples[self.reach - self._lead :], shape, (self.bands * step, self.length * step, step))
+        shape = self.length // self.bands, count, len(self._filters)
+        windows = _windows(samples, self.reach - self._lead, shape, (self.bands, self.length, 1))
         coefficients = (windows if self.length >= shape[2] else windows.copy()) @ self._filters
         lowest = coefficients[:, :, 0]
         lowest -= self._band_averager @ lowest  # a bias is MEAN's business
@@ -105,3 +112,9 @@ class Framer:
             return 1e-18
         steps = np.abs(np.diff(samples))
         return np.where(spans, 0, float(steps[steps > 0].min(initial=1.0)) ** 2 / self.length) + 1e-18
+
+
+def _windows(samples: np.ndarray, first: int, shape: tuple[int, ...], hops: tuple[int, ...]) -> np.ndarray:
+    """A view in which windows overlap. Unlike `as_strided`, it is quick and checks its bounds."""
+    size = samples.itemsize
+    return np.ndarray(shape, samples.dtype, samples.data, first * size, [hop * size for hop in hops])

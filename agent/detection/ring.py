@@ -29,7 +29,8 @@ class Ring:
         """Room for a sixth of the capacity at most, for the caller to fill."""
         held = self.end - self._first
         if held + count > len(self._rows):
-            self._rows[: self._capacity] = self._rows[held - self._capacity : held]
+            # Flat, because numpy moves overlapping rows through a copy.
+            self._rows[: self._capacity].ravel()[:] = self._rows[held - self._capacity : held].ravel()
             self._first, held = self.end - self._capacity, self._capacity
         self.end += count
         self.oldest = max(self.end - self._capacity, 0)

@@ -46,3 +46,9 @@ def centre_of(means: np.ndarray) -> float:
 def quantile(values: np.ndarray, share: float) -> np.ndarray:
     """Along the first axis, without interpolation: many times quicker than numpy's on small arrays."""
     return np.sort(values, axis=0)[min(int(share * len(values)), len(values) - 1)]
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. numpy's is slower on small arrays, and loads its masked arrays."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

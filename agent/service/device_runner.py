@@ -178,7 +178,7 @@ class DeviceRunner:
         if gathered := self._gathered:
             samples, self._gathered = np.concatenate(gathered) if len(gathered) > 1 else gathered[0], []
             for runner, column in zip(self.runners, samples.T, strict=True):
-                runner.push(np.ascontiguousarray(column))
+                runner.push(column)
 
     def _absence(self) -> tuple[float, str] | None:
         """For how long, and in what words, where a silence cannot be counted in samples."""

@@ -52,9 +52,10 @@ class FileSource(Source):
         scales = self._settings.gains("g")  # the recording has converted the unit already
         rate_hz, began, position = recording.rate_hz, time.monotonic(), 0
         for block in recording.blocks():
+            scaled = block.samples if (scales == 1).all() else block.samples * scales
             step = max(1, round(min(_PACE_S * speed * rate_hz, len(block.samples)))) if speed else len(block.samples)
             for start in range(0, len(block.samples), step):
-                samples, lost = block.samples[start : start + step] * scales, 0 if start else block.lost
+                samples, lost = scaled[start : start + step], 0 if start else block.lost
                 position += lost + len(samples)
                 if stop.wait(max(0, began + position / rate_hz / speed - time.monotonic()) if speed else 0):
                     return

@@ -62,7 +62,7 @@ class RecordedSensor:
                 for channel in self._channels:
                     yield channel.skip(min(_SKIP_FRAMES, block.lost - done))
             for channel, samples in zip(self._channels, block.samples.T, strict=True):
-                yield channel.push(np.ascontiguousarray(samples))
+                yield channel.push(samples)
             advance(len(block.samples) / max(recording.frames_guess, len(block.samples)))
 
     def finish(self) -> list[Message]:

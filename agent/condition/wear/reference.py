@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.condition.wear.indicators import COLUMNS, INDICATORS, KURTOSIS, RMS, Point, is_hiss
+from agent.detection.spans import median
 from drivers.source import Samples
 
 # A rise under these factors is no alarm, however steady the reference was: healthy machines wander.
@@ -63,7 +64,7 @@ class HealthyReference:
         if comparison and comparison.rise[RMS] >= math.log(SETTLED_BETWEEN[1]):
             self._quieter = []
             return
-        rise = _median(self._rises_over_alike(point))
+        rise = median(self._rises_over_alike(point))
         quieter = SETTLED_BETWEEN[0] < math.exp(rise[RMS]) < SETTLED_BETWEEN[1] and (rise < _least_rise() / 2).all()
         self._quieter = [*self._quieter, point] if quieter else []
         if len(self._quieter) == self._alike:
@@ -72,7 +73,7 @@ class HealthyReference:
 
     def was_standstill(self, point: Point) -> bool:
         """Whether it holds only the sensor's hiss, and `point` is the machine's first start: loud, and no impacts."""
-        usual = _median(self.points)
+        usual = median(self.points)
         rise = point - usual
         starts = rise[RMS] > math.log(START_UP) and rise[KURTOSIS] < math.log(LEAST_RISE["kurtosis"])
         return bool(starts) and is_hiss(usual) and not is_hiss(point)
@@ -83,11 +84,11 @@ class HealthyReference:
         None if the machine stands still.
         """
         alike = self._rises_over_alike(point)
-        rise = _median(alike)
+        rise = median(alike)
         if rise[RMS] < math.log(STANDSTILL):
             return None
         least = _least_rise()
-        limit = np.maximum(least, SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * _median(np.abs(alike - rise)))
+        limit = np.maximum(least, SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * median(np.abs(alike - rise)))
         # Running for a share of the interval divides the kurtosis by that share, and multiplies the power by it.
         rise[KURTOSIS] -= min(max(rise[KURTOSIS], 0), -2 * min(rise[RMS], 0))
         if (rise > limit).any():
@@ -115,8 +116,3 @@ def compare_with_loudest(point: Point, healthy: Samples, allowance: float) -> Co
 
 def _least_rise() -> np.ndarray:
     return np.log([LEAST_RISE[indicator] for indicator in INDICATORS])
-
-
-def _median(rows: Samples) -> Samples:
-    ordered = np.sort(rows, axis=0)  # several times quicker than np.median on so few
-    return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2

@@ -1,11 +1,12 @@
 """The adaptive sliding window (ASW): anchor points around whatever is unlike the reference."""
 
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
 from agent.detection.segments.window_space import WindowSpace
-from agent.detection.spans import quantile
+from agent.detection.spans import Span, quantile
 
 # A seed's mean square distance from the centre: at least this, and this many times what the reference reaches.
 LEAST_DISTANCE, TIMES_REACHED = 1.5, 1.5
@@ -44,13 +45,14 @@ def find_windows(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: flo
         return []
     single = spaces[0]
     singles = single.standardise(frames)
-    wild = (singles * singles).mean(axis=1) > WILD * max(single.reached, 1)
+    wild = np.vecdot(singles, singles) > WILD * max(single.reached, 1) * singles.shape[1]
     windows: list[Window] = []
-    free = np.ones(len(frames), bool)
-    for seed in seeds:
-        if len(windows) < MOST_WINDOWS and free[seed.start : seed.end].all():
-            windows.append(_grow(singles, free, wild, seed, single.points))
-            free[windows[-1].start : windows[-1].end] = False
+    # A frame's vote is held between these: a wild one is always for, and one of another window stops the growth.
+    least, most = np.where(wild, 1.0, -1.0), np.ones(len(frames))
+    for start, end in seeds:
+        if len(windows) < MOST_WINDOWS and all(end <= each.start or each.end <= start for each in windows):
+            windows.append(window := _grow(singles, least, most, Window(start, end), single.points))
+            most[window.start : window.end] = -np.inf
     return sorted(windows, key=lambda window: window.start)
 
 
@@ -59,33 +61,36 @@ def doubt(length: int) -> float:
     return min(max(SURE_FRAMES / length, 1) ** 0.5, MOST_DOUBT)
 
 
-def _seeds(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: float) -> list[Window]:
+def _seeds(frames: np.ndarray, spaces: list[WindowSpace], sensitivity: float) -> list[Span]:
     """The half-overlapping windows of each length that stray, furthest first."""
     seeds: list[tuple[float, int, int]] = []
-    sums, length, hop = frames.astype(np.float32), 1, 1
+    sums, length, hop = frames.astype(np.float32, copy=False), 1, 1
     for space in spaces:
         while length < space.length:
             sums = sums[:-1] + sums[1:] if length == 1 else sums[:-2:2] + sums[2::2]
             length, hop = 2 * length, length
-        strayed = space.standardise(sums / length)
+        strayed = space.standardise(sums / length if length > 1 else sums)
         limit = max(LEAST_DISTANCE * doubt(length), TIMES_REACHED * space.reached) / sensitivity * frames.shape[1]
         distances = np.vecdot(strayed, strayed)
-        seeds += [(-distances[at] / limit, at * hop, length) for at in (distances > limit).nonzero()[0].tolist()]
-    return [Window(start, start + length) for _, start, length in sorted(seeds)]
+        if len(far := (distances > limit).nonzero()[0]):
+            seeds += zip((distances[far] / -limit).tolist(), (far * hop).tolist(), repeat(length))
+    return [(start, start + length) for _, start, length in sorted(seeds)]
 
 
-def _grow(frames: np.ndarray, free: np.ndarray, wild: np.ndarray, seed: Window, usual: np.ndarray) -> Window:
+def _grow(frames: np.ndarray, least: np.ndarray, most: np.ndarray, seed: Window, usual: np.ndarray) -> Window:
     """Every frame votes on whether it strays the way the window does; the anchors enclose the best tally."""
     window = seed
     for _ in range(ROUNDS):
-        way = frames[window.start : window.end].mean(axis=0)
-        way /= way @ way + 1e-12
+        way = frames[window.start : window.end].sum(axis=0)
+        way *= len(window) / (float(way @ way) + 1e-12)
         along, own = frames @ way, usual @ way  # 0 like the reference, 1 like the window
         border = min(0.5, max(2 * float(quantile(own, REACHED)), LEAST_BORDER))
-        votes = np.where(free, np.where(wild, 1, np.clip(along / border - 1, -1, 1)), -np.inf)
-        heart = seed.start + int(np.argmax(np.convolve(votes[seed.start : seed.end], np.ones(3))[1:-1]))
+        votes = np.minimum(np.maximum(along / border - 1, least), most).tolist()
+        seeded = [0.0, *votes[seed.start : seed.end], 0.0]
+        heart = seed.start + max(range(len(seed)), key=lambda at: sum(seeded[at : at + 3]))
         # The less a single frame can tell, the longer a window must wait for more.
-        patience = RETURN_FRAMES + UNSURE_FRAMES * min(float(own.std()) / border, MOST_UNSURE) ** 2
+        scatter = float(own @ own) / len(own) - (float(own.sum()) / len(own)) ** 2
+        patience = RETURN_FRAMES + UNSURE_FRAMES * min(scatter / border**2, MOST_UNSURE**2)
         grown = Window(heart - _reach(votes[:heart][::-1], patience), heart + 1 + _reach(votes[heart + 1 :], patience))
         if grown == window:
             break
@@ -93,10 +98,16 @@ def _grow(frames: np.ndarray, free: np.ndarray, wild: np.ndarray, seed: Window, 
     return window
 
 
-def _reach(votes: np.ndarray, patience: float) -> int:
-    tally = np.concatenate([[0], np.cumsum(votes)])
-    given_up = np.maximum.accumulate(tally) - tally >= patience
-    return int(tally[: given_up.argmax() if given_up.any() else None].argmax())
+def _reach(votes: list[float], patience: float) -> int:
+    """How many votes give the best tally, before it has fallen from there by `patience`."""
+    tally, best, reach = 0.0, 0.0, 0
+    for count, vote in enumerate(votes, 1):
+        tally += vote
+        if tally > best:
+            best, reach = tally, count
+        elif best - tally >= patience:
+            break
+    return reach
 
 
 def merge_neighbours(windows: list[Window]) -> list[Window]:

@@ -15,7 +15,7 @@ from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
 from agent.detection.sensor.impacts import rings_like_impacts
 from agent.detection.sensor.mains import mains_hum
 from agent.detection.sensor.measures import Measures, measure
-from agent.detection.spans import Fault, Span, quantile, runs
+from agent.detection.spans import Fault, Span, median, quantile, runs
 from agent.messages.detection import Kind
 
 # The odds for a fault that it takes, by what else speaks for one. `sensitivity` squared divides them.
@@ -86,7 +86,7 @@ def is_proven(cause: str, now: Measures | None, usual: Measures | None) -> bool:
     if usual is None:
         return not needs_filter and cause not in ("repeating", "no_machine")
     # Only a converter with a sharp filter proves that hiss, or a tone next to half the rate, is no vibration.
-    return not needs_filter or bool(usual.bands[-1] < np.median(usual.bands) + np.log(FILTERED))
+    return not needs_filter or bool(usual.bands[-1] < median(usual.bands) + np.log(FILTERED))
 
 
 class SensorCheck:
@@ -182,6 +182,6 @@ class SensorCheck:
             self._had_bare_tone = hum is not None and hum.is_bare
         if not hum or (hum.is_bare and self._had_bare_tone):
             return None
-        machine_gone = usual is not None and np.median(now.bands - usual.bands) < 2 * np.log(0.5)
+        machine_gone = usual is not None and median(now.bands - usual.bands) < 2 * np.log(0.5)
         found = diagnosis_of("open_cable" if machine_gone else "mains", hum.hz)
         return None if found.kind in self._settings.keep else found

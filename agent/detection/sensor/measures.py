@@ -12,6 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from agent.detection.spans import median
+
 FEWEST_SAMPLES, MOST_SAMPLES = 32, 8192  # of a longer stretch, only the zero line is followed all through
 BANDS = 32
 HISTOGRAM_BINS = 32
@@ -228,7 +230,7 @@ def compare(now: Measures, usual: Measures) -> list[float]:
     return [
         *np.clip(np.log(now.levels[1:] / usual.levels[1:]), -7, 7).tolist(),
         _log(weights @ np.exp(np.minimum(ratios, 0)) / weights.sum()),
-        *(float(np.clip(value, -12, 12)) for value in (ratios.min(), np.median(ratios), ratios.max(), ratios[-1])),
+        *(float(np.clip(value, -12, 12)) for value in (ratios.min(), median(ratios), ratios.max(), ratios[-1])),
         _log(ratios.std(), 0.05),
         _log(ratios[1:-4].std(), 0.05),
         _log(added[1:].std(), 0.05),

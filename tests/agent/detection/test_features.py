@@ -17,7 +17,7 @@ def test_band_energies_are_those_of_the_wavelet_packet_tree():
     framer = Framer(25_600, 100)
     samples = np.convolve(np.random.default_rng(0).normal(size=200_000), [1, 0.8, -0.3, 0.2])
     rows = frames_of(framer, samples)
-    tree = pywt.WaveletPacket(samples, features.WAVELET, "periodization").get_level(int(np.log2(framer.bands)), "freq")
+    tree = pywt.WaveletPacket(samples, "sym4", "periodization").get_level(int(np.log2(framer.bands)), "freq")
     ours = np.exp(rows[:, features.SHAPE] + rows[:, [features.LEVEL]]).mean(axis=0)
     np.testing.assert_allclose(ours, [np.mean(node.data**2) for node in tree], rtol=0.05)
 
