@@ -32,7 +32,7 @@ class IsolationForest:
         node = np.ones_like(members)
         for _ in range(self._depth):
             at = self._roots + node
-            values = points[members, self._feature[at]]
+            values = points[members, self._feature[at]].astype(float)  # `at` is slow where the types differ
             np.minimum.at(low, at.ravel(), values.ravel())
             np.maximum.at(high, at.ravel(), values.ravel())
             node = 2 * node + (values > low[at] + where[at] * (high[at] - low[at]))
