@@ -57,7 +57,7 @@ class Display:
                 figure = f"{rms:.3f} {unit}" if 0.01 <= rms < 10 else f"{rms:.3g} {unit}"
             if rms:
                 bar = self._block * min(LONGEST_BAR, round(USUAL_BAR * rms / self._usual.setdefault(channel, rms)))
-            columns.append(f"{side} RMS {figure} {bar:<{LONGEST_BAR}}")
+            columns.append(f"{side} RMS {figure:<{len(unit) + 6}} {bar:<{LONGEST_BAR}}")
         return f"kept {message['quality']:4.0%}  {' '.join(columns)}".rstrip()
 
     def _anomaly(self, message: dict[str, Any]) -> str:

@@ -95,6 +95,8 @@ class LastingFault:
         after = buffer.kept(buffer.end - span, buffer.end)
         if fault.end <= buffer.origin or min(len(inside), len(after)) < FEWEST_SAMPLES // 2:
             return fault.end
+        if self.new_zero is None:
+            self.new_zero = float(after.mean())  # the old one may have followed the start of the fault
         if fault.kind == "drift":
             return bias_end(buffer, fault.end, buffer.end, float(after.mean()), float(after.std()))
         edge = find_edge(buffer, fault.end, buffer.end, Autoregression.of(inside), Autoregression.of(after))

@@ -144,3 +144,10 @@ def test_a_zero_line_that_shakes_fast_never_becomes_the_new_zero(settling_s):
     samples[8 * RATE : 33 * RATE] += 5 * samples.std() * unit_rms(settling(charges, settling_s * RATE))
     outcome = detect(samples, RATE)
     assert f1(outcome.cut, 8 * RATE, 33 * RATE) > 0.97 and outcome.kinds == ["drift"]
+
+
+def test_the_good_signal_after_a_wandering_zero_line_is_kept():
+    samples, (start, end) = machine(22, seed=3), (int(6.3 * RATE), int(15.1 * RATE))
+    spoil("motorboating", samples[start:end])
+    cut = detect(samples, RATE).cut
+    assert cut[start:end].mean() > 0.5 and cut[end:].sum() < 0.05 * RATE
