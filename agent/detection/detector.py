@@ -17,7 +17,7 @@ from drivers.source import Samples
 Finding = Judged | Anomaly | Change | State
 
 TICK_S = 0.25  # the rules look this often
-TICKS_PER_STEP = 4  # and the judge every so many ticks
+TICKS_PER_STEP = 4  # and the judge every so many ticks, or half as often while all is quiet
 
 WILD = "A sample does not fit the waveform that the autoencoder has learned. Look for static or a bad contact."
 
@@ -37,6 +37,7 @@ class Detector:
         self._tick = int(TICK_S * rate_hz)
         self._traced, self._keep = traced, settings.keep
         self._state: tuple[Status, Kind | None] = "learning", None
+        self._is_quiet = False  # the last step left nothing waiting, and nothing has happened since
         self._outliers = None
         if settings.autoencoder and "spike" not in settings.keep:
             from agent.detection.autoencoder.outliers import OutlierFinder
@@ -69,6 +70,7 @@ class Detector:
 
     def set_speed(self, shaft_hz: float | None, measured: bool) -> None:
         """The shaft's speed, where it is known. Only a `measured` one tells whether the machine runs."""
+        self._is_quiet &= shaft_hz == self._context.shaft_hz
         self._context.shaft_hz, self._context.speed_is_measured = shaft_hz, measured
 
     def correct_rate(self, rate_hz: float) -> None:
@@ -90,7 +92,13 @@ class Detector:
         first = self._judge.settled
         if step:
             reports += self._repeats.check(final)
+        self._is_quiet &= not reports
+        if step and self._is_quiet and not final:
+            # Two seconds at once cost a seventh less than one by one, and events are still announced in time.
+            step = self._is_quiet = False
+        if step:
             reports += self._judge.step(final, snapshot)
+            self._is_quiet = self._judge.is_idle and not (final or reports or self._events.open_kind)
             end = self._buffer.end if final else self._buffer.sample_at(self._judge.settled)
             reports += self._find_outliers(end)
         elif not reports:

@@ -35,7 +35,7 @@ class LastingFaults:
         self._buffer, self._settings, self._check, self._history = buffer, settings, check, history
         self._open: LastingFault | None = None
         self._given_up = False
-        self._suspected = False
+        self.is_suspected = False  # by one routine check, which the next must confirm
         self._last_drift: tuple[int, Measures | None] = -check.stretch, None  # its end, and the signal before it
         self._check_at, self._check_every = 0, 0.0
         self.check_soon()
@@ -87,11 +87,11 @@ class LastingFaults:
         if buffer.end < self._check_at or not buffer.is_whole(buffer.end - check.stretch):
             return []
         found = check.examine(buffer.end - check.stretch, buffer.end, check.usual, ODDS_UNPROMPTED, same_zero=False)
-        suspected, self._suspected = self._suspected, found is not None and found.cause != "no_machine"
-        if found and suspected and self._suspected:
-            self._suspected = False
+        suspected, self.is_suspected = self.is_suspected, found is not None and found.cause != "no_machine"
+        if found and suspected and self.is_suspected:
+            self.is_suspected = False
             return self._begin(found, start, check.usual, final)
-        if not self._suspected:
+        if not self.is_suspected:
             check.usual = check.latest or check.usual
             self._check_every = min(GROWTH * self._check_every, ROUTINE_S * buffer.rate_hz)
             self._check_at = buffer.end + round(self._check_every)

@@ -72,6 +72,12 @@ class SegmentJudge:
         return self._found
 
     @property
+    def is_idle(self) -> bool:
+        """Whether the last step left no question open."""
+        caught_up = self.settled >= self._buffer.frames.end - self._lag
+        return caught_up and self.reference is not None and not (self._lasting.fault or self._lasting.is_suspected)
+
+    @property
     def stopped(self) -> bool:
         return self._history.standstill.stopped
 
