@@ -5,6 +5,7 @@ import pytest
 
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
+from agent.detection.judged import Judged
 from agent.messages.detection import Anomaly
 from drivers.simulation.faults import FAULTS, IMPULSES
 from tests.rigs.detection import RATE, detect, f1, floor, running, spoilt
@@ -40,13 +41,20 @@ def test_slow_sensors_find_faults_too(fault, rate):
     assert f1(outcome.cut, truth.start, truth.end) > 0.85
 
 
-@pytest.mark.parametrize("at_s", [6.0, 6.3, 6.6, 6.9])
+@pytest.mark.parametrize("at_s", [6.0, 6.3, 6.6, 6.9, 7.2, 7.5, 7.8])  # all through a quiet channel's two seconds
 @pytest.mark.parametrize("fault", FAULTS)
 def test_events_are_announced_in_time(fault, at_s):
     samples, truth = spoilt(fault, at_s, seconds=2.4)
     limit_s = 0.5 if fault in ("gap", "flatline", "clipping") else 4
     found = Detector(DetectionSettings(), RATE).push(samples[: truth.start + int(limit_s * RATE)].astype(np.float32))
     assert {finding.kind for finding in found if isinstance(finding, Anomaly)} & set(truth.kinds)
+
+
+def test_good_data_gets_its_verdict_within_three_seconds():
+    detector, judged_to = Detector(DetectionSettings(), RATE), 0
+    for tenth, block in enumerate(running(20).astype(np.float32).reshape(200, -1), 1):
+        judged_to += sum(len(finding.samples) for finding in detector.push(block) if isinstance(finding, Judged))
+        assert tenth / 10 - judged_to / RATE < 3
 
 
 @pytest.mark.parametrize("fault", ["gap", "flatline", "clipping", "dropout", "offset", "hum"])
