@@ -10,6 +10,7 @@ from agent.detection.sensor.diagnosis import Diagnosis, SensorCheck, diagnosis_o
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
 from agent.detection.spans import Fault
 
+BRIEF_S = 0.15  # a slow sensor's few frames last longer than this, and can hold more than an impulse
 SHORTEST_STOP_S = 1.2  # no machine stops and starts again in less
 LOUDEST_STOP = 0.5  # of the machine's RMS
 CLEAR, CONVINCING = 1.5, 3.0  # times the scorers' threshold, to cut noise as loud as the machine, and a machine's like
@@ -29,7 +30,8 @@ class ShortFaults:
 
     def judge(self, segment: Segment, reference: RecentReference) -> list[Fault]:
         """A stroke of the machine can hide a fault that it falls into, so the parts beside it are judged too."""
-        if len(segment.numbers) <= EDGE_FRAMES and not segment.profile.is_floor_beside(reference.profile):
+        is_brief = len(segment.numbers) <= EDGE_FRAMES and segment.seconds < BRIEF_S
+        if is_brief and not segment.profile.is_floor_beside(reference.profile):
             return []  # the impulse finder sees to it
         usual, odds = self._check.comparison_for(segment, reference)
         if fault := self._fault_in(segment, reference, usual, odds, is_whole=True):
@@ -71,10 +73,10 @@ class ShortFaults:
         if standstill.is_floor(machine) and not (is_noise and profile.is_floor_beside(machine)):
             return False
         seen_before, as_loud = self._history.states.knows(profile), profile.sigma > LOUDEST_STOP * machine.sigma
-        if as_loud and segment.score < CLEAR:
-            return False
         if as_loud and segment.turns_white and segment.has_abrupt_edge():
             return True  # no machine turns into white noise and stays about as loud
+        if as_loud and segment.score < CLEAR:
+            return False
         if (seen_before and not profile.is_white) or not segment.is_level_drop(machine):
             return False
         if segment.start <= segment.buffer.origin:

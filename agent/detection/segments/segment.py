@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.detection.buffer import SignalBuffer
-from agent.detection.features import ECHO, LAGS, MEAN, POWER
+from agent.detection.features import LAGS, MEAN, POWER
 from agent.detection.segments.edges import Autoregression, find_edge, is_abrupt
 from agent.detection.segments.profile import Profile, between_blows
 from agent.detection.spans import Span, moving_mean, quantile
@@ -17,6 +17,7 @@ SURROUNDING_FRAMES = 40
 NEAREST_FRAMES = 16
 EDGE_WITHIN_FRAMES = 13  # an abrupt edge further from the segment's own is not its cause
 WHITE_LIMIT = 3.0  # times the autocorrelation that white noise has by chance
+WHITE_LOG_ODDS = 20.0  # for noise and against the machine, which beats them in under one segment of 10⁸
 SAME_LEVEL = 1.5  # a ratio of RMS
 
 
@@ -76,16 +77,17 @@ class Segment:
         )
         return bool(ran and early < min(floor, late) + 2 * np.log(SAME_LEVEL))
 
-    @property
+    @cached_property
     def turns_white(self) -> bool:
-        """Whether it is as white as chance allows, where the signal before was far from it (Box and Pierce's test)."""
-        buffer, first = self.buffer, int(self.numbers[0])
-        before = buffer.rows(buffer.usable_frames(first - SURROUNDING_FRAMES, first))
-        if not len(before):
+        """Whether it is white noise, and beyond doubt no more of the signal before."""
+        before, inside = self._before, self._samples
+        if min(len(before), len(inside)) < 2 * FEWEST_SAMPLES or self.profile.holds_impacts:
             return False
-        inside, usual = (np.sum(rows[:, ECHO].mean(axis=0) ** 2) for rows in (self.rows, before))
-        limit = WHITE_LIMIT * LAGS / (len(self.rows) * buffer.length)
-        return bool(inside < limit < usual / WHITE_LIMIT and not self.profile.holds_impacts)
+        if _is_white(before) or not _is_white(inside):
+            return False
+        # The machine's predictor lowers the variance of the machine's signal, and raises that of noise.
+        errors = np.correlate(inside - inside.mean(), Autoregression.of(before).whitener)
+        return bool(errors.var() > inside.var() * np.exp(2 * WHITE_LOG_ODDS / len(errors)))
 
     def bias(self, zero: float) -> float:
         """How far the zero line strays one way, for longer than a machine could push."""
@@ -158,3 +160,10 @@ class Segment:
             : SURROUNDING_FRAMES * self.buffer.length
         ]
         return is_abrupt(self._after[::-1], way[::-1], inside, self.buffer.length)
+
+
+def _is_white(samples: np.ndarray) -> bool:
+    """Box and Pierce's test. The frames' autocorrelation will not do: a short frame's own mean biases it."""
+    swing = samples - samples.mean()
+    echoes = np.array([swing[lag:] @ swing[:-lag] for lag in range(1, LAGS + 1)]) / (swing @ swing or 1.0)
+    return bool(len(samples) * (echoes @ echoes) < WHITE_LIMIT * LAGS)

@@ -41,6 +41,21 @@ def test_slow_sensors_find_faults_too(fault, rate):
     assert f1(outcome.cut, truth.start, truth.end) > 0.85
 
 
+@pytest.mark.parametrize(("rate", "seconds"), [(800, 0.5), (1600, 0.2)])
+def test_slow_sensors_find_noise_as_loud_as_the_machine(rate, seconds):
+    for seed in range(8):
+        samples, truth = spoilt("noise", at_s=20, seconds=seconds, total_s=30, rate=rate, seed=seed)
+        assert f1(detect(samples, rate).cut, truth.start, truth.end) > 0.7, f"seed {seed}"
+
+
+@pytest.mark.parametrize("rate", [100, 200])
+def test_slow_sensors_find_a_bias_of_two_frames(rate):
+    for seed in range(8):
+        samples, start = running(80, rate, seed), 60 * rate + 2 * seed
+        samples[start : start + 32] += 5 * samples.std()
+        assert f1(detect(samples, rate).cut, start, start + 32) > 0.7, f"seed {seed}"
+
+
 @pytest.mark.parametrize("at_s", [6.0, 6.3, 6.6, 6.9, 7.2, 7.5, 7.8])  # all through a quiet channel's two seconds
 @pytest.mark.parametrize("fault", FAULTS)
 def test_events_are_announced_in_time(fault, at_s):
