@@ -5,7 +5,7 @@ from agent.detection.habits.history import MachineHistory
 from agent.detection.segments.edges import bias_span
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.reference import RecentReference
-from agent.detection.segments.segment import EDGE_FRAMES, SAME_LEVEL, Segment
+from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.sensor.diagnosis import Diagnosis, SensorCheck, diagnosis_of, is_proven
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
 from agent.detection.spans import Fault
@@ -54,7 +54,7 @@ class ShortFaults:
             in_doubt = not is_proven(found.cause, self._check.latest, usual)
             is_habit = in_doubt and self._history.is_habit("bursts", segment.rows, machine, strictly=True)
             return None if is_habit else placed(found, segment, reference)
-        is_noise = found is not None or (profile.sigma < SAME_LEVEL * machine.sigma and segment.turns_white)
+        is_noise = found is not None or _is_replaced_by_noise(segment, machine)
         if not is_noise and not profile.is_floor_beside(machine):
             return self._lone_burst(segment, reference)
         if not is_noise and not is_whole:
@@ -73,7 +73,7 @@ class ShortFaults:
         if standstill.is_floor(machine) and not (is_noise and profile.is_floor_beside(machine)):
             return False
         seen_before, as_loud = self._history.states.knows(profile), profile.sigma > LOUDEST_STOP * machine.sigma
-        if as_loud and segment.turns_white and segment.has_abrupt_edge():
+        if as_loud and _is_replaced_by_noise(segment, machine) and segment.has_abrupt_edge():
             return True  # no machine turns into white noise and stays about as loud
         if as_loud and segment.score < CLEAR:
             return False
@@ -101,6 +101,11 @@ class ShortFaults:
         return Fault(
             "interference", segment.entry, segment.exit, BURST.format(profile.sigma / usual.sigma), segment.scores
         )
+
+
+def _is_replaced_by_noise(segment: Segment, machine: Profile) -> bool:
+    """Louder noise may only mask the machine, as when a pump draws air."""
+    return segment.profile.sigma < LOUDER * machine.sigma and segment.turns_white
 
 
 def placed(found: Diagnosis, segment: Segment, reference: RecentReference) -> Fault | None:

@@ -5,6 +5,7 @@ import pytest
 
 from agent.detection.judged import Judged
 from tests.rigs.detection import RATE, detect, floor, impacts, running
+from tests.rigs.tuning import surging
 
 
 def times(seconds):
@@ -15,6 +16,11 @@ def times(seconds):
 def test_a_steady_machine_is_silent(rate):
     outcome = detect(running(min(600, 3e6 / rate), rate), rate)
     assert not outcome.events and not outcome.changes and outcome.statuses == ["good"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_machine_that_its_own_noise_masks_for_a_moment_is_no_dead_sensor(seed):
+    assert "dropout" not in detect(surging(3200, 400, seed), 3200).kinds
 
 
 @pytest.mark.parametrize("steps_per_sigma", [0.3, 1, 4])
