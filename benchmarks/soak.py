@@ -57,7 +57,10 @@ class Soak:
         wait_until(lambda: self.agent.health().outbox.warning, "the outbox to go to memory")
         self._linger()
         resource.prlimit(self.agent.process.pid, resource.RLIMIT_FSIZE, limits)
-        wait_until(lambda: not self.agent.health().outbox.warning, "the outbox to return to disk")
+        wait_until(
+            lambda: not self.agent.health().outbox.warning,
+            lambda: f"the outbox to return to disk: {self.agent.health().outbox}\n{self.agent.stderr[-4000:]}",
+        )
 
     def reload(self):
         self.agent.process.send_signal(signal.SIGHUP)

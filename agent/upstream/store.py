@@ -118,7 +118,8 @@ class Store:
         query = f"SELECT * FROM messages WHERE seq > ? AND topic NOT IN ({marks}) ORDER BY seq LIMIT ?"
         with _classified():
             rows = self._db.execute(query, (after, *(topic.encode() for topic in but_for), limit)).fetchall()
-            if any(a >= b for a, b in pairwise([after, *(row[0] for row in rows), self.totals.last + 1])):
+            seqs = [after, *(row[0] for row in rows), self.totals.last + 1]
+            if rows and any(a >= b for a, b in pairwise(seqs)):  # `after` can be a newer message, held in memory
                 raise Corrupt("its messages are out of order")
             return {
                 seq: OutboxEntry(seq, topic.decode(), zlib.decompress(packed), bool(summary))

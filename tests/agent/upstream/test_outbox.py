@@ -4,7 +4,7 @@ import resource
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -231,6 +231,42 @@ def test_a_full_disk_degrades_to_memory_and_recovers_in_order(tmp_path, caplog):
     assert outbox.health().warning is None
     outbox = restarted(outbox, tmp_path)
     assert (first + deliver(outbox), outbox.health().dropped) == (list(range(1, 16)), 0)
+
+
+def test_sending_on_from_memory_does_not_make_the_file_look_corrupt(tmp_path):
+    outbox = Outbox(tmp_path, PLENTY)
+    add(outbox, 5)
+    with full_disk():
+        for _ in range(3):
+            add(outbox, 2)
+            outbox.take(100)
+    outbox = restarted(outbox, tmp_path)
+    assert (deliver(outbox), outbox.health().dropped) == (list(range(1, 12)), 0)
+    assert not list(tmp_path.glob("*corrupt*"))
+
+
+@pytest.mark.parametrize("retry_s", [0, 1000])
+@pytest.mark.parametrize("seed", range(10))
+def test_no_order_of_full_disks_and_broken_links_loses_a_message(tmp_path, monkeypatch, seed, retry_s):
+    monkeypatch.setattr(outbox_module, "RETRY_DISK_S", retry_s)
+    outbox, rng, under_way, arrived = Outbox(tmp_path, PLENTY), random.Random(seed), [], set()
+    for _ in range(12):
+        with rng.choice([full_disk, nullcontext])():
+            for _ in range(6):
+                add(outbox, rng.randrange(4))
+                under_way += [entry.seq for entry in outbox.take(rng.randrange(6))]
+                for _ in range(rng.randint(0, len(under_way))):
+                    arrived.add(under_way[0])
+                    outbox.acknowledge(under_way.pop(0))
+                if rng.random() < 0.2:
+                    outbox.give_back(under_way)
+                    outbox.rewind()
+                    under_way = []
+        if rng.random() < 0.3:
+            outbox, under_way = restarted(outbox, tmp_path), []
+    outbox = restarted(outbox, tmp_path)
+    assert arrived.union(deliver(outbox)) == set(range(1, outbox.last + 1))
+    assert outbox.health().dropped == 0 and not list(tmp_path.glob("*corrupt*"))
 
 
 def test_a_restart_during_a_spell_in_memory_counts_the_loss_once(tmp_path):
