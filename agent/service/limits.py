@@ -18,12 +18,12 @@ class Needs(NamedTuple):
 
 # For the machine of docs/method/figures.md. `make bench-needs` sets the estimates beside measurements.
 BASE = Needs(54, 0.5)
-PER_CHANNEL = Needs(0.65, 0.25)
+PER_CHANNEL = Needs(0.65, 0.15)
 PER_MILLION_SAMPLES_PER_S = Needs(38, 3)
 PER_CAPTURE_PROCESS = Needs(25, 0.5)
 STATUS_PAGE = Needs(11, 1)
 AUTOENCODER = Needs(35, 0)
-AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 15)
+AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 6)
 
 
 def check_limits(config: Config) -> None:
