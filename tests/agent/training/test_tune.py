@@ -26,6 +26,16 @@ def halves_of(samples):
     return [half for stretch in stretches_of(samples) for half in stretch.halves()]
 
 
+def with_faint_events():
+    """Moments of noise as loud as the machine, just long enough for the defaults to find."""
+    samples, rng = Machine(RATE).take(60 * RATE), np.random.default_rng(1)
+    sigma, length = samples.std(), RATE // 16
+    for start in np.cumsum(rng.uniform(2, 5, 60) * RATE).astype(int):
+        if start + length < len(samples):
+            samples[start : start + length] = rng.normal(0, sigma, length)
+    return samples
+
+
 def with_bad_data():
     samples, rng, truth = Machine(RATE).take(60 * RATE), np.random.default_rng(0), []
     for number, fault in enumerate(["dropout", "noise", "interference", "gap", "offset", "noise", "drift", "flatline"]):
@@ -76,7 +86,7 @@ def test_tuning_on_bad_data_keeps_the_defaults_which_find_it():
 
 
 def test_faint_events_all_through_a_recording_are_false_and_one_alone_is_not():
-    rough = surging(RATE, 60)
+    rough = with_faint_events()
     habitual = Evaluation(screen(halves_of(rough)), 72, np.random.default_rng(0))
     assert habitual.false_events(DEFAULTS) >= 4
     fitness = known_faults(habitual, DEFAULTS)
