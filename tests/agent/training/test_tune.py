@@ -11,7 +11,7 @@ from agent.training.tune.stretches import KEPT, Stretch, Stretches
 from drivers.simulation.faults import Injection, inject
 from drivers.simulation.machine import Machine
 from drivers.source import Block
-from tests.rigs.tuning import surging
+from tests.rigs.tuning import now_and_then, surging
 
 RATE = 3200
 QUICK = Effort(particles=5, rounds=2, search_work=36, check_work=108)
@@ -29,10 +29,9 @@ def halves_of(samples):
 def with_faint_events():
     """Moments of noise as loud as the machine, just long enough for the defaults to find."""
     samples, rng = Machine(RATE).take(60 * RATE), np.random.default_rng(1)
-    sigma, length = samples.std(), RATE // 16
-    for start in np.cumsum(rng.uniform(2, 5, 60) * RATE).astype(int):
-        if start + length < len(samples):
-            samples[start : start + length] = rng.normal(0, sigma, length)
+    sigma = samples.std()
+    for part in now_and_then(samples, RATE, RATE // 16, rng):
+        part[:] = rng.normal(0, sigma, len(part))
     return samples
 
 
