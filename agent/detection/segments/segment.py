@@ -17,7 +17,7 @@ SURROUNDING_FRAMES = 40
 NEAREST_FRAMES = 16
 EDGE_WITHIN_FRAMES = 13  # an abrupt edge further from the segment's own is not its cause
 WHITE_LIMIT = 3.0  # times the autocorrelation that white noise has by chance
-WHITE_LOG_ODDS = 20.0  # for noise and against the machine, which beats them in under one segment of 10⁸
+WHITE_LOG_ODDS = 20.0  # for noise and against the machine: far more than chance gives an unchanged machine
 SAME_LEVEL = 1.5  # a ratio of RMS
 
 
@@ -83,7 +83,7 @@ class Segment:
         before, inside = self._before, self._samples
         if min(len(before), len(inside)) < 2 * FEWEST_SAMPLES or self.profile.holds_impacts:
             return False
-        if _is_white(before) or not _is_white(inside):
+        if _is_uncorrelated(before) or not _is_uncorrelated(inside):
             return False
         # The machine's predictor lowers the variance of the machine's signal, and raises that of noise.
         errors = np.correlate(inside - inside.mean(), Autoregression.of(before).whitener)
@@ -162,7 +162,7 @@ class Segment:
         return is_abrupt(self._after[::-1], way[::-1], inside, self.buffer.length)
 
 
-def _is_white(samples: np.ndarray) -> bool:
+def _is_uncorrelated(samples: np.ndarray) -> bool:
     """Box and Pierce's test. The frames' autocorrelation will not do: a short frame's own mean biases it."""
     swing = samples - samples.mean()
     echoes = np.array([swing[lag:] @ swing[:-lag] for lag in range(1, LAGS + 1)]) / (swing @ swing or 1.0)
