@@ -51,7 +51,7 @@ class CleanWriter:
 
     def on_judged(self, channel: Channel, judged: Judged) -> None:
         column, self._rate_hz = self._names.index(channel.name), channel.rate_hz
-        samples = np.where(judged.keep, judged.samples, np.float32(np.nan))
+        samples = np.where(judged.keep, judged.cleaned, np.float32(np.nan))
         self._cut += int(np.isnan(samples).sum())
         if self._restore:
             if column not in self._restorers:

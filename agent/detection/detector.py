@@ -11,10 +11,10 @@ from agent.detection.rules.exact import Rules
 from agent.detection.rules.repeats import Repeats
 from agent.detection.spans import Fault
 from agent.detection.verdict import SegmentJudge
-from agent.messages.detection import Anomaly, Change, Kind, State, Status
+from agent.messages.detection import Anomaly, Change, Hum, Kind, State, Status
 from drivers.source import Samples
 
-Finding = Judged | Anomaly | Change | State
+Finding = Judged | Anomaly | Change | Hum | State
 
 TICK_S = 0.25  # the rules look this often
 TICKS_PER_STEP = 4  # and the judge every so many ticks, or half as often while all is quiet
@@ -38,6 +38,7 @@ class Detector:
         self._traced, self._keep = traced, settings.keep
         self._state: tuple[Status, Kind | None] = "learning", None
         self._is_quiet = False  # the last step left nothing waiting, and nothing has happened since
+        self.mains_hz: float | None = None  # the grid's frequency, where hum has shown it
         self._outliers = None
         if settings.autoencoder and "spike" not in settings.keep:
             from agent.detection.autoencoder.outliers import OutlierFinder
@@ -162,4 +163,6 @@ class Detector:
             return []
         self._state = status, kind
         edges = [f.sample for f in found if isinstance(f, Anomaly)]
-        return [State(status=status, kind=kind, since_sample=edges[-1] if edges else self._buffer.released)]
+        reason = next((f.reason for f in reversed(found) if isinstance(f, Anomaly) and f.kind == kind), "")
+        since = edges[-1] if edges else self._buffer.released
+        return [State(status=status, kind=kind, since_sample=since, reason=reason)]

@@ -26,6 +26,12 @@ class Judged:
     # By scorer, evenly spread over the piece, as multiples of the threshold. Empty where nothing was scored.
     scores: dict[str, Samples] = field(default_factory=dict)
     clipped: tuple[tuple[int, int], ...] = ()  # the spans, as positions, that were cut as an overload
+    hum: Samples | None = None  # what was subtracted from the samples before they were judged
+
+    @property
+    def cleaned(self) -> Samples:
+        """The samples less the hum. Those that are cut are still there."""
+        return self.samples if self.hum is None else self.samples - self.hum
 
     @property
     def end(self) -> int:

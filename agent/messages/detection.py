@@ -27,6 +27,24 @@ class Anomaly(Numbered, tag="anomaly", kw_only=True):
         return self.end_sample if self.state == "closed" else self.start_sample
 
 
+class Hum(Numbered, tag="hum", kw_only=True):
+    """Hum that is subtracted, so that the samples are kept. A summary's `raw` still holds it."""
+
+    state: Literal["open", "closed"]
+    event: str = ""
+    start_sample: int
+    end_sample: int  # while it is open, as far as it is known to reach
+    start: str = ""
+    end: str = ""
+    hz: float  # of the grid, or of a drive's lowest line
+    rms: float  # in the channel's unit
+    reason: str
+
+    @property
+    def sample(self) -> int:
+        return self.end_sample if self.state == "closed" else self.start_sample
+
+
 class Change(Numbered, tag="change", kw_only=True):
     """The machine runs differently now, and the data is kept."""
 
@@ -49,6 +67,8 @@ class State(Message, tag="state", kw_only=True):
     stage_now: int = 0  # of the recent summaries, as are the zone and the defect
     zone: Zone | None = None
     defect: Defect | None = None
+    reason: str = ""  # why the status is as it is; empty where there is nothing to say
+    hum: bool = False  # hum is being subtracted
 
     @property
     def sample(self) -> int:
