@@ -1,6 +1,9 @@
 """What is known of a channel besides its samples."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+from agent.detection.witnesses import Witness
 
 
 @dataclass
@@ -10,6 +13,8 @@ class ChannelContext:
     shaft_hz: float | None = None
     speed_is_measured: bool = False  # a name plate's speed does not say whether the machine runs
     running_rms: float = 0.0  # of a typical frame while the machine runs; 0 until it is known
+    name: str = ""
+    witnesses: Callable[[], Sequence[Witness]] = tuple  # the other sensors of the machine, as they are now
 
     @property
     def measured_hz(self) -> float | None:

@@ -29,6 +29,7 @@ from agent.detection.sensor.diagnosis import SensorCheck, diagnosis_of
 from agent.detection.sensor.measures import Measures
 from agent.detection.short_faults import ShortFaults, placed
 from agent.detection.spans import Fault
+from agent.detection.witnesses import Testimony
 from agent.messages.detection import Change, Kind, Status
 
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
@@ -50,6 +51,7 @@ class SegmentJudge:
         self._lasting = LastingFaults(buffer, settings, self._check, self._history)
         self._impulses = Impulses(buffer, settings, self._history)
         self._changes = ChangeReporter(self._history, self._patience)
+        self.testimony = Testimony()
         self.reference: RecentReference | None = None
         self.settled = 0  # the frames before it have their verdict
         self._since = 0  # the frame from which the reference holds
