@@ -27,6 +27,14 @@ class Analysis:
     defect_rates: DefectRates | None = None  # at the summary's `shaft_hz`
     zone_limits_mm_s: tuple[float, float, float] | None = None
     trended: dict[str, TrendedLevel] = field(default_factory=dict)  # by indicator; empty if the summary was not judged
+    # In mm/s RMS: `1x`, `2x`, `3x`, the machine's own orders, `harmonics` (the higher ones summed) and `2x_mains`.
+    # One that cannot be known is left out.
+    tones: dict[str, float] = field(default_factory=dict)
+    # For each of `tones`, what the noise around it alone would read. A tone that is not well above it is no line.
+    tone_floors: dict[str, float] = field(default_factory=dict)
+    # Pairs of `tones` that lie too close together to be told apart, such as `2x` and `2x_mains` on a two-pole motor.
+    unresolved: tuple[tuple[str, str], ...] = ()
+    speed_warning: str = ""  # a sentence, if the signal contradicts the given speed; no order or defect is named then
 
     @property
     def velocity(self) -> Spectrum | None:
