@@ -1,7 +1,7 @@
 """Judged samples in, summaries and degradation alarms out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 import msgspec
@@ -12,6 +12,7 @@ from agent.condition.bearing import defect_rates
 from agent.condition.clipped import ClippedLevels
 from agent.condition.interval import Interval, Measured
 from agent.condition.levels import Gauge
+from agent.condition.standing import Standing
 from agent.condition.steady import SteadyZone
 from agent.condition.velocity import ZONES
 from agent.condition.wear.alarm import DEFECTS, WearAlarm
@@ -20,10 +21,10 @@ from agent.condition.wear.line_shift import LineShift
 from agent.condition.wear.operating_state import SAME_SPEED, OperatingState
 from agent.config.root import Config
 from agent.detection.judged import Judged, Learned
-from agent.messages.condition import Degradation, Levels, Summary
+from agent.messages.condition import Degradation, Levels, Limit, Summary
 from agent.messages.detection import State
 
-Result = Analysis | Degradation
+Result = Analysis | Degradation | Limit
 
 LEAST_QUALITY = 0.5  # of a summary that is trended
 
@@ -45,6 +46,18 @@ class ConditionMonitor:
     @property
     def stage(self) -> int:
         return self._alarm.stage
+
+    @property
+    def standing(self) -> Standing:
+        return Standing()
+
+    def follow_shaft(self, turns_at: Callable[[np.ndarray], np.ndarray]) -> None:
+        """`turns_at` gives the shaft's angle, in turns, at this channel's sample positions."""
+        self._turns_at = turns_at
+
+    def clear_alarm(self) -> None:
+        """The stage falls to what the recent summaries show. The reference is kept."""
+        self._alarm.stage = self._alarm.stage_now
 
     def fill_in(self, state: State) -> State:
         """A copy of `state` that says how the machine is now."""

@@ -1,6 +1,7 @@
 """What the good samples say of the machine."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, get_args
 
 import msgspec
 
@@ -8,6 +9,32 @@ from agent.messages.base import Numbered
 
 Zone = Literal["A", "B", "C", "D"]
 Defect = Literal["outer_race", "inner_race", "ball", "cage"]
+DEFECTS: tuple[Defect, ...] = get_args(Defect)
+
+# A cause can also be a name from the machine's `orders`.
+CAUSES = ("unbalance", "misalignment", "looseness", "electrical", "noise", *DEFECTS)
+
+# What the alarm follows, and what `limits` can name. The summary's bands and the machine's `orders` come on top.
+ACCELERATION_INDICATORS = ("rms", "kurtosis", "envelope")
+TONE_INDICATORS = ("1x", "2x", "3x", "harmonics", "2x_mains")
+INDICATORS = (*ACCELERATION_INDICATORS, "velocity", *TONE_INDICATORS)
+BAND_PREFIX = "band_"
+
+
+def band_indicator(low_hz: float, high_hz: float) -> str:
+    """The name of a band of `summary.bands_hz`, such as `band_300_1000`."""
+    return f"{BAND_PREFIX}{low_hz:g}_{high_hz:g}"
+
+
+def indicator_names(bands_hz: Iterable[tuple[float, float]], orders: Iterable[str] = ()) -> tuple[str, ...]:
+    return (*INDICATORS, *orders, *(band_indicator(low, high) for low, high in bands_hz))
+
+
+def indicator_unit(indicator: str, unit: Literal["g"] | None) -> str:
+    """`unit` is the channel's. The result is empty for a plain number."""
+    if indicator == "kurtosis":
+        return ""
+    return (unit or "") if indicator in ACCELERATION_INDICATORS or indicator.startswith(BAND_PREFIX) else "mm/s"
 
 
 class Band(msgspec.Struct):
@@ -54,6 +81,7 @@ class CleanLevels(Levels):
     bands: list[Band] | None = None
     peaks: list[Line] | None = None  # strongest first
     envelope: Envelope | None = None
+    orders: dict[str, float] | None = None  # mm/s RMS: `1x`, `2x`, `3x` and the machine's `orders`
 
 
 class Summary(Numbered, tag="summary", kw_only=True):
@@ -78,6 +106,24 @@ class Degradation(Numbered, tag="degradation", kw_only=True):
 
     indicator: str
     stage: int  # 1 to 3
+    onset_sample: int
+    raised_sample: int
+    reason: str = ""
+    cause: str | None = None  # one of CAUSES, or a name from `orders`; null where the signs are unclear
+
+    @property
+    def sample(self) -> int:
+        return self.raised_sample
+
+
+class Limit(Numbered, tag="limit", kw_only=True):
+    """An indicator has gone over a fixed limit or has come back. Zones C and D are limits on the velocity."""
+
+    indicator: str
+    value: float
+    limit: float
+    state: Literal["open", "closed"]
+    zone: Zone | None = None  # the one that begins at this limit; null for an entry of `limits`
     onset_sample: int
     raised_sample: int
     reason: str = ""
