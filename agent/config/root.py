@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from agent.config.condition import DegradationSettings, MachineSettings, SummarySettings, machine_of
 from agent.config.detection import DetectionSettings
+from agent.config.modbus import ModbusSettings
 from agent.config.patterns import PatternSettings
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import OutboxSettings, UpstreamSettings
@@ -56,6 +57,10 @@ class Config(Settings, frozen=True):
     sparkplug: Annotated[
         SparkplugSettings | None, Meta(description="Sparkplug B, beside the JSON messages. Off by default.")
     ] = None
+    commands: Annotated[
+        bool, Meta(description="With `on`, the agent takes commands, such as to acknowledge or clear an alarm.")
+    ] = False
+    modbus: Annotated[ModbusSettings | None, Meta(description="A read-only Modbus TCP server. Off by default.")] = None
 
     def machine_for(self, channel: str) -> MachineSettings:
         return machine_of(channel, self.machines, exact=self.channel_names)
