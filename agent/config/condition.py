@@ -14,6 +14,7 @@ from drivers.settings import Name, Settings
 
 Hertz = Annotated[float, Meta(ge=0, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
+Order = Annotated[float, Meta(gt=0, le=1000)]  # in multiples of the shaft's speed
 MachineClass = Literal["group1-rigid", "group1-flexible", "group2-rigid", "group2-flexible"]
 
 WILDCARD = re.compile(r"[*?]|\{\w+\}")
@@ -53,20 +54,53 @@ class SummarySettings(Settings, frozen=True):
 
 
 class BearingSettings(Settings, frozen=True):
-    balls: Annotated[int, Meta(ge=3, le=500, description="The number of balls or rollers in one row.")]
-    ball_mm: Annotated[Positive, Meta(description="The diameter of a ball or roller, in mm.")]
-    pitch_mm: Annotated[Positive, Meta(description="The diameter of the circle through the balls' centres, in mm.")]
+    """Either the geometry, or the defect orders from a catalogue."""
+
+    balls: Annotated[
+        Annotated[int, Meta(ge=3, le=500)] | None, Meta(description="The number of balls or rollers in one row.")
+    ] = None
+    ball_mm: Annotated[Positive | None, Meta(description="The diameter of a ball or roller, in mm.")] = None
+    pitch_mm: Annotated[
+        Positive | None, Meta(description="The diameter of the circle through the balls' centres, in mm.")
+    ] = None
     contact_deg: Annotated[float, Meta(ge=0, le=90, description="The contact angle, in degrees.")] = 0.0
+    bpfo: Annotated[
+        Order | None, Meta(description="In place of the geometry: the outer race's defect order, from a catalogue.")
+    ] = None
+    bpfi: Annotated[Order | None, Meta(description="The inner race's defect order. It goes with `bpfo`.")] = None
+    bsf: Annotated[
+        Order | None,
+        Meta(description="The order at which a ball spins. Some catalogues give twice that: halve it then."),
+    ] = None
+    ftf: Annotated[Annotated[float, Meta(gt=0, lt=1)] | None, Meta(description="The cage's order.")] = None
 
     def __post_init__(self) -> None:
-        if self.ball_mm >= self.pitch_mm:
+        geometry = {"balls": self.balls, "ball_mm": self.ball_mm, "pitch_mm": self.pitch_mm}
+        races = {"bpfo": self.bpfo, "bpfi": self.bpfi}
+        from_catalogue = any([*races.values(), self.bsf, self.ftf])
+        if from_catalogue and any([*geometry.values(), self.contact_deg]):
+            raise ValueError("give either the geometry (balls, ball_mm, pitch_mm) or the orders (bpfo, bpfi), not both")
+        for key, value in (races if from_catalogue else geometry).items():
+            if value is None:
+                raise ValueError(f"the key '{key}' is missing: give balls, ball_mm and pitch_mm, or else bpfo and bpfi")
+        if self.ball_mm and self.pitch_mm and self.ball_mm >= self.pitch_mm:
             raise ValueError(
                 "ball_mm must be less than pitch_mm, the diameter of the circle through the balls' centres"
             )
+        if self.bpfo and self.bpfi and self.bpfo > self.bpfi:
+            raise ValueError("bpfo cannot be above bpfi: they may be swapped")
 
     @property
     def ball_to_pitch(self) -> float:
-        return self.ball_mm / self.pitch_mm * math.cos(math.radians(self.contact_deg))
+        if self.ball_mm and self.pitch_mm:
+            return self.ball_mm / self.pitch_mm * math.cos(math.radians(self.contact_deg))
+        assert self.bpfo and self.bpfi
+        return (self.bpfi - self.bpfo) / (self.bpfi + self.bpfo)
+
+
+class TachoSettings(Settings, frozen=True):
+    channel: Annotated[Name, Meta(description="The channel with the pulses, or with a sine. It gets no summaries.")]
+    pulses: Annotated[int, Meta(ge=1, le=4096, description="The number of pulses in one turn of the shaft.")] = 1
 
 
 class MachineSettings(Settings, frozen=True):
@@ -99,17 +133,49 @@ class MachineSettings(Settings, frozen=True):
     ] = ()
     bearing: Annotated[
         BearingSettings | None,
-        Meta(description="The bearing's geometry, to name its defects. Its inner ring turns. Needs `rpm`."),
+        Meta(description="The bearing, to name its defects. Its inner ring turns. It needs `rpm` or `tacho`."),
     ] = None
     detection: Annotated[DetectionOverrides, Meta(description="Any keys of `detection`, for this machine alone.")] = (
         DetectionOverrides()
     )
+    name: Annotated[
+        Name | None,
+        Meta(
+            description="With a name, the channels are one machine: they witness for each other, and get one verdict. "
+            "In a fleet, `{device}` makes each device a machine. Without a name, the channels only share settings."
+        ),
+    ] = None
+    tacho: Annotated[TachoSettings | None, Meta(description="A channel that gives the speed, in place of `rpm`.")] = (
+        None
+    )
+    orders: Annotated[
+        dict[Name, Order],
+        Meta(
+            max_length=16,
+            description="The machine's own tones by name, in multiples of the shaft's speed, such as `vane_pass: 6`. "
+            "They need `rpm` or `tacho`.",
+        ),
+    ] = msgspec.field(default_factory=dict)
+    limits: Annotated[
+        dict[Name, Positive],
+        Meta(max_length=32, description="Fixed limits by indicator, each in its unit, such as `1x: 3.0` in mm/s."),
+    ] = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.zone_limits_mm_s and list(self.zone_limits_mm_s) != sorted(set(self.zone_limits_mm_s)):
             raise ValueError("zone_limits_mm_s must rise: they are where zones B, C and D begin")
-        if self.bearing and self.rpm is None:
-            raise ValueError("a bearing needs rpm: a number, or the name of one of the readings")
+        if self.tacho and self.rpm is not None:
+            raise ValueError("give the speed either as `rpm` or by a `tacho`, not both")
+        if (self.bearing or self.orders) and not self.has_speed:
+            subject = "a bearing needs" if self.bearing else "orders need"
+            raise ValueError(f"{subject} rpm (a number, or the name of one of the readings) or a tacho")
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.rpm, self.machine_class))
+
+    @property
+    def has_speed(self) -> bool:
+        return self.rpm is not None or self.tacho is not None
 
     @property
     def zone_limits(self) -> tuple[float, float, float] | None:

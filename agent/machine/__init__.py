@@ -1,0 +1,1 @@
+"""The engine of a whole machine: its channels, its speed, and one verdict."""
