@@ -18,6 +18,12 @@ RING_SAMPLES = 64
 CHUNK = 4096  # made at a time, so that the signal does not depend on how it is taken
 
 
+def ringing(rate_hz: float) -> NDArray[np.float64]:
+    """How the housing answers one impact."""
+    steps = np.arange(RING_SAMPLES)
+    return np.exp(-steps / 8) * np.cos(2 * np.pi * min(RESONANCE_HZ / rate_hz, 0.25) * steps)
+
+
 class Machine:
     """Shaft tones, and broadband noise that rings the housing. About 0.075 g RMS at any rate.
 
@@ -32,8 +38,7 @@ class Machine:
         self.defect_hz = OUTER_RACE_ORDER * self.shaft_hz
         self._rng = np.random.default_rng(seed)
         self._turns = {order: self._rng.random() for order in TONES_G if order * self.shaft_hz < 0.45 * rate_hz}
-        steps = np.arange(RING_SAMPLES)
-        self._ring = np.exp(-steps / 8) * np.cos(2 * np.pi * min(RESONANCE_HZ / rate_hz, 0.25) * steps)
+        self._ring = ringing(rate_hz)
         self._force = self._rumble(RING_SAMPLES - 1)
         self._next_impact = self._rng.random() * rate_hz / self.defect_hz
         self._ready: Samples = np.empty(0, np.float32)

@@ -1,9 +1,9 @@
-"""The `simulator` source: a machine per channel, for trying a set-up before there is a sensor."""
+"""The `simulator` source, for trying a set-up before there is a sensor."""
 
 import itertools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from threading import Event
 from typing import Annotated
 
@@ -13,6 +13,7 @@ from msgspec import Meta
 from drivers.broker.settings import BrokerSettings
 from drivers.simulation.faults import FAULTS, inject
 from drivers.simulation.machine import Machine
+from drivers.simulation.pump import Pump, PumpSettings
 from drivers.source import Block, Rate, Samples, Source, SourceSettings
 
 BLOCK_S = 0.1
@@ -33,6 +34,26 @@ class SimulatorSettings(SourceSettings, tag="simulator", kw_only=True, frozen=Tr
         0.0
     )
     seed: Annotated[int, Meta(ge=0, description="Another seed gives another signal.")] = 0
+    pump: Annotated[
+        PumpSettings | None,
+        Meta(description="Puts all channels on one pump, which can get faults. Without it, each is its own machine."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if not self.pump:
+            return
+        if self.pump.tacho not in (None, *self.channel_names):
+            raise ValueError(f"pump.tacho must be one of the channels, and {self.pump.tacho!r} is not")
+        if not (sensors := len(self.sensor_columns)):
+            raise ValueError("the pump needs a channel beside its tacho")
+        if any(fault.sensor > sensors for fault in self.pump.faults):
+            raise ValueError(f"a fault's sensor must be at most {sensors}, the number of sensors on the pump")
+        if self.defect_g:
+            raise ValueError("with a pump, leave out defect_g and add {kind: outer_race} to pump.faults")
+
+    @property
+    def sensor_columns(self) -> list[int]:
+        return [column for column, name in enumerate(self.channel_names) if not self.pump or name != self.pump.tacho]
 
     def build(self, broker: BrokerSettings) -> Source:
         return Simulator(self)
@@ -51,8 +72,8 @@ class Simulator(Source):
         total = round(settings.duration_s * settings.rate) if settings.duration_s else math.inf
         began, sent = time.monotonic() - self._head_start_s, 0
         first_time = time.time() - self._head_start_s if self._head_start_s else None
-        for pieces in zip(*(self.channel(index) for index in range(len(gains))), strict=True):
-            samples = np.column_stack(pieces)[: int(min(len(pieces[0]), total - sent))] * gains
+        for rows in self.signal():
+            samples = rows[: int(min(len(rows), total - sent))] * gains
             sent += len(samples)
             due = began + sent / settings.rate / settings.speed if settings.speed else 0
             if not len(samples) or stop.wait(min(due - time.monotonic(), 1e6)):
@@ -60,20 +81,49 @@ class Simulator(Source):
             yield Block(samples, settings.rate, "g", time=first_time)
             first_time = None
 
+    def signal(self) -> Iterator[Samples]:
+        """All channels, in blocks and without an end."""
+        if self.settings.pump:
+            return self._pump(self.settings.pump)
+        channels = (self.channel(index) for index in range(len(self.settings.channels)))
+        return map(np.column_stack, zip(*channels, strict=True))
+
     def channel(self, index: int) -> Iterator[Samples]:
-        """One machine, in blocks. Each takes the faults in turn, starting from a different one."""
+        """One machine. Each takes the short faults in turn, starting from a different one."""
         settings = self.settings
         rng = np.random.default_rng([settings.seed, index])
         machine = Machine(settings.rate, int(rng.integers(1 << 32)), defect_g=settings.defect_g)
+        faults = itertools.islice(itertools.cycle(FAULTS), index, None)
+        return self._spoiled(
+            machine.take, lambda site: inject(next(faults), site, settings.rate, 0, rng, seconds=FAULT_S)
+        )
+
+    def _pump(self, pump_settings: PumpSettings) -> Iterator[Samples]:
+        """Its sensors take turns at the short faults."""
+        settings, columns = self.settings, self.settings.sensor_columns
+        pump, rng = (
+            Pump(pump_settings, settings.rate, len(columns), settings.seed),
+            np.random.default_rng(settings.seed),
+        )
+        order = [columns.index(column) if column in columns else -1 for column in range(len(settings.channels))]
+        faults, spoiled = itertools.cycle(FAULTS), itertools.cycle(columns)
+        return self._spoiled(
+            lambda count: pump.take(count)[:, order],
+            lambda site: inject(next(faults), site[:, next(spoiled)], settings.rate, 0, rng, seconds=FAULT_S),
+        )
+
+    def _spoiled(self, take: Callable[[int], Samples], spoil: Callable[[Samples], object]) -> Iterator[Samples]:
+        """Blocks of what `take` gives, in which `spoil` writes a short fault as often as the settings say."""
+        settings = self.settings
         block, site_length = round(BLOCK_S * settings.rate), round(SITE_S * settings.rate)
         if settings.fault_every_s is None:
             while True:
-                yield machine.take(block)
+                yield take(block)
         clean = period = round(settings.fault_every_s * settings.rate)
-        for fault in itertools.islice(itertools.cycle(FAULTS), index, None):
+        while True:
             for done in range(0, clean, block):
-                yield machine.take(min(block, clean - done))
-            site = machine.take(site_length)
-            inject(fault, site, settings.rate, 0, rng, seconds=FAULT_S)
+                yield take(min(block, clean - done))
+            site = take(site_length)
+            spoil(site)
             yield from np.split(site, range(block, site_length, block))
             clean = period - site_length

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.broker.settings import BrokerSettings
+from drivers.simulation.pump import PumpFault, PumpSettings
 from drivers.simulation.source import Simulator, SimulatorSettings
 from drivers.source import ChannelSettings
 
@@ -46,3 +47,24 @@ def test_a_head_start_comes_at_once_and_is_dated_back():
     first, *rest = Simulator(settings, head_start_s=600).blocks(Event())
     assert first.time == pytest.approx(time.time() - 600, abs=60)
     assert sum(len(block.samples) for block in [first, *rest]) == 60_000
+
+
+def test_the_channels_of_a_pump_share_its_shaft_and_take_turns_at_short_faults():
+    pump = {"channels": ["a", "key", "b"], "rate": 1000, "duration_s": 6, "pump": PumpSettings(tacho="key")}
+    good, bad = record(**pump), record(**pump, fault_every_s=2)
+    assert good.mean(axis=0) == pytest.approx([0, 0.2, 0], abs=0.01)
+    assert {(row // 1000, column) for row, column in np.argwhere(good != bad).tolist()} == {(2, 0), (4, 2)}
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"pump": PumpSettings(tacho="key")}, "'key' is not"),
+        ({"pump": PumpSettings(tacho="a")}, "beside its tacho"),
+        ({"pump": PumpSettings(faults=(PumpFault("hum", sensor=2),))}, "at most 1"),
+        ({"pump": PumpSettings(), "defect_g": 1}, "outer_race"),
+    ],
+)
+def test_a_pump_that_cannot_be_is_refused(settings, words):
+    with pytest.raises(ValueError, match=words):
+        record(**settings)
