@@ -18,6 +18,15 @@ class TrendedLevel:
 
 
 @dataclass(frozen=True)
+class Learning:
+    """How far the healthy reference that a summary joined has come."""
+
+    state: str  # the operating state in plain words; empty where there is only one
+    points: int  # so far, this one included
+    size: int  # it is complete at so many
+
+
+@dataclass(frozen=True)
 class Analysis:
     """The spectra are those that the summary was read from, and are None where it has none."""
 
@@ -35,6 +44,8 @@ class Analysis:
     # Pairs of `tones` that lie too close together to be told apart, such as `2x` and `2x_mains` on a two-pole motor.
     unresolved: tuple[tuple[str, str], ...] = ()
     speed_warning: str = ""  # a sentence, if the signal contradicts the given speed; no order or defect is named then
+    learning: Learning | None = None
+    operating_state: str | None = None  # as in `learning`, on every summary that belongs to a known reference
 
     @property
     def velocity(self) -> Spectrum | None:

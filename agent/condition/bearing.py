@@ -20,8 +20,19 @@ MOST_TEETH = 60
 class DefectRates(NamedTuple):
     bpfo_hz: float
     bpfi_hz: float
-    bsf_hz: float
+    bsf_hz: float  # zero where a catalogue's orders leave it out
     ftf_hz: float
+
+    @property
+    def by_defect(self) -> dict[Defect, float]:
+        """The rate of the impacts of each defect whose rate is known. A ball's flaw strikes both races in a turn."""
+        rates: dict[Defect, float] = {
+            "outer_race": self.bpfo_hz,
+            "inner_race": self.bpfi_hz,
+            "ball": 2 * self.bsf_hz,
+            "cage": self.ftf_hz,
+        }
+        return {defect: hz for defect, hz in rates.items() if hz}
 
 
 class NamedDefect(NamedTuple):
@@ -33,6 +44,10 @@ class NamedDefect(NamedTuple):
 def defect_rates(bearing: BearingSettings, shaft_hz: float) -> DefectRates:
     """For an inner ring that turns in a fixed outer ring."""
     cage_hz = shaft_hz / 2 * (1 - bearing.ball_to_pitch)
+    if bearing.bpfo and bearing.bpfi:
+        cage_hz = bearing.ftf * shaft_hz if bearing.ftf else cage_hz
+        return DefectRates(bearing.bpfo * shaft_hz, bearing.bpfi * shaft_hz, (bearing.bsf or 0) * shaft_hz, cage_hz)
+    assert bearing.balls and bearing.ball_mm and bearing.pitch_mm
     spin_hz = shaft_hz / 2 * bearing.pitch_mm / bearing.ball_mm * (1 - bearing.ball_to_pitch**2)
     return DefectRates(bearing.balls * cage_hz, bearing.balls * (shaft_hz - cage_hz), spin_hz, cage_hz)
 
@@ -44,13 +59,9 @@ def name_defect(envelope: Spectrum, bearing: BearingSettings, shaft_hz: float, *
     left out, as healthy machines have them. So is one that two defects could have made.
     """
     rates = defect_rates(bearing, shaft_hz)
-    suspects: list[tuple[Defect, float]] = [
-        ("outer_race", rates.bpfo_hz),
-        ("inner_race", rates.bpfi_hz),
-        ("ball", 2 * rates.bsf_hz),  # a ball's flaw strikes both races in each turn
-        ("ball", rates.bsf_hz),
-        ("cage", rates.ftf_hz),
-    ]
+    suspects = list(rates.by_defect.items())
+    if rates.bsf_hz:
+        suspects.append(("ball", rates.bsf_hz))
     tolerance = SLIP if exact else SPEED_ERROR + SLIP / 2
     for hz in _families(envelope, max(rate_hz for _, rate_hz in suspects) * (1 + tolerance)):
         fitting = sorted((abs(hz / rate_hz - 1), defect, rate_hz) for defect, rate_hz in suspects)
