@@ -5,6 +5,7 @@ import msgspec
 from agent.messages.base import SCHEMA
 from agent.messages.condition import Defect, Zone
 from agent.messages.detection import Kind, Status
+from agent.messages.machine import MachineState
 
 
 class OutboxHealth(msgspec.Struct):
@@ -25,6 +26,7 @@ class SourceHealth(msgspec.Struct):
     channels: list[str]
     error: str | None
     counters: dict[str, int]
+    ended: bool = False  # a recording that was read to its end
 
 
 class ChannelHealth(msgspec.Struct):
@@ -37,6 +39,8 @@ class ChannelHealth(msgspec.Struct):
     stage_now: int = 0
     zone: Zone | None = None
     defect: Defect | None = None
+    acknowledged: bool = False  # as in its state
+    shelved_until: str | None = None
 
 
 class Health(msgspec.Struct, kw_only=True):
@@ -50,6 +54,7 @@ class Health(msgspec.Struct, kw_only=True):
     sources: list[SourceHealth]
     channels: dict[str, ChannelHealth]
     problems: list[str] = []  # what else went wrong and is not mended yet, such as a refused reload
+    machines: dict[str, MachineState] = {}
 
 
 class OutboxCounts(msgspec.Struct):
