@@ -19,7 +19,8 @@ class SignalBuffer:
         self.framer = Framer(rate_hz, window_ms)
         self.length = self.framer.length
         capacity = round(SAMPLES_S * rate_hz) + SPARE_FRAMES * self.length
-        self.samples, self.cut = Ring(capacity, np.float32), Ring(capacity, bool)
+        self.raw, self.cut = Ring(capacity, np.float32), Ring(capacity, bool)
+        self.samples = self.raw  # less the hum, in a ring of their own while there is some
         capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
         self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)
         self.origin = self.origin_frame = 0
@@ -60,10 +61,10 @@ class SignalBuffer:
     def clamp(self, start: int, end: int) -> Span:
         return max(start, self.origin, self.samples.oldest), min(end, self.end)
 
-    def kept(self, start: int, end: int) -> np.ndarray:
-        """The samples of a span that are not cut, in double precision."""
+    def kept(self, start: int, end: int, raw: bool = False) -> np.ndarray:
+        """The samples of a span that are not cut, in double precision. With `raw`, they still hold the hum."""
         start, end = self.clamp(start, end)
-        samples = self.samples[start:end].astype(float)
+        samples = (self.raw if raw else self.samples)[start:end].astype(float)
         return samples if self.is_whole(start) else samples[~self.cut[start:end]]
 
     def bridged(self, start: int, end: int) -> np.ndarray:

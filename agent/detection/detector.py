@@ -1,5 +1,7 @@
 """Samples in, verdicts out."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from agent.config.detection import DetectionSettings
@@ -11,6 +13,7 @@ from agent.detection.rules.exact import Rules
 from agent.detection.rules.repeats import Repeats
 from agent.detection.spans import Fault
 from agent.detection.verdict import SegmentJudge
+from agent.detection.witnesses import Testimony, Witness
 from agent.messages.detection import Anomaly, Change, Hum, Kind, State, Status
 from drivers.source import Samples
 
@@ -37,6 +40,7 @@ class Detector:
         self._tick = int(TICK_S * rate_hz)
         self._traced, self._keep = traced, settings.keep
         self._state: tuple[Status, Kind | None] = "learning", None
+        self._reasons: dict[Kind | None, str] = {}  # of the latest fault of each kind
         self._is_quiet = False  # the last step left nothing waiting, and nothing has happened since
         self.mains_hz: float | None = None  # the grid's frequency, where hum has shown it
         self._outliers = None
@@ -74,6 +78,15 @@ class Detector:
         self._is_quiet &= shaft_hz == self._context.shaft_hz
         self._context.shaft_hz, self._context.speed_is_measured = shaft_hz, measured
 
+    @property
+    def testimony(self) -> Testimony:
+        """What the other sensors of the machine may read of this one."""
+        return self._judge.testimony
+
+    def set_witnesses(self, name: str, witnesses: Callable[[], Sequence[Witness]]) -> None:
+        """Give this channel's name, and a way to ask for the other sensors of its machine."""
+        self._context.name, self._context.witnesses = name, witnesses
+
     def correct_rate(self, rate_hz: float) -> None:
         self._context.true_rate_hz = rate_hz
 
@@ -105,6 +118,7 @@ class Detector:
         elif not reports:
             return []
         found: list[Finding] = []
+        self._reasons.update((report.kind, report.reason) for report in reports if isinstance(report, Fault))
         for report in reports:
             found += [report] if isinstance(report, Change) else self._events.report(self._with_model_score(report))
         if step:
@@ -163,6 +177,5 @@ class Detector:
             return []
         self._state = status, kind
         edges = [f.sample for f in found if isinstance(f, Anomaly)]
-        reason = next((f.reason for f in reversed(found) if isinstance(f, Anomaly) and f.kind == kind), "")
         since = edges[-1] if edges else self._buffer.released
-        return [State(status=status, kind=kind, since_sample=since, reason=reason)]
+        return [State(status=status, kind=kind, since_sample=since, reason=self._reasons.get(kind, ""))]

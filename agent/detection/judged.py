@@ -27,6 +27,7 @@ class Judged:
     scores: dict[str, Samples] = field(default_factory=dict)
     clipped: tuple[tuple[int, int], ...] = ()  # the spans, as positions, that were cut as an overload
     hum: Samples | None = None  # what was subtracted from the samples before they were judged
+    in_doubt: bool = False  # a sensor fault may lie hidden under a louder machine, so no reference is learned from it
 
     @property
     def cleaned(self) -> Samples:

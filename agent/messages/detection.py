@@ -69,6 +69,8 @@ class State(Message, tag="state", kw_only=True):
     defect: Defect | None = None
     reason: str = ""  # why the status is as it is; empty where there is nothing to say
     hum: bool = False  # hum is being subtracted
+    acknowledged: bool = False  # an operator has seen the alarm of this channel, or of its machine
+    shelved_until: str | None = None
 
     @property
     def sample(self) -> int:
