@@ -40,7 +40,7 @@ class Rails:
         """Look at the samples from `start` on, whose extremes are given."""
         buffer = self._buffer
         first = max(start - self._lookback, buffer.origin, self._reported)
-        samples = buffer.samples[first : buffer.end]
+        samples = buffer.raw[first : buffer.end]
         on_extremes = np.count_nonzero(samples == high) + np.count_nonzero(samples == low)
         if on_extremes < FEWEST_HITS and not self._values and buffer.is_whole(first):
             return
@@ -67,7 +67,9 @@ class Rails:
                 or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 1)
             ):
                 continue
-            was_passed = (side * self._buffer.kept(position - UNPASSED * self._lookback, position) > side * value).any()
+            was_passed = (
+                side * self._buffer.kept(position - UNPASSED * self._lookback, position, raw=True) > side * value
+            ).any()
             if len(runs(samples == value)) >= fewest // 2 and not was_passed:
                 self._values.add(float(value))
 
@@ -98,9 +100,9 @@ class Rails:
         """An overload begins before its first sample on a rail and ends after its last."""
         buffer, linger = self._buffer, self._linger
         if entry:
-            self._calm = buffer.kept(fault.start - 3 * linger, fault.start - linger)
+            self._calm = buffer.kept(fault.start - 3 * linger, fault.start - linger, raw=True)
         start, end = buffer.clamp(max(fault.start, fault.end - 2 * linger), fault.end)
-        loud = buffer.samples[start:end].astype(float)
+        loud = buffer.raw[start:end].astype(float)
         loud = loud[np.abs(loud) < LARGEST_VALUE]
         if len(self._calm) < FEWEST_SAMPLES or len(loud) < FEWEST_SAMPLES:
             return
