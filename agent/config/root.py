@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from agent.config.condition import DegradationSettings, MachineSettings, SummarySettings, machine_of
 from agent.config.detection import DetectionSettings
+from agent.config.history import HistorySettings
 from agent.config.modbus import ModbusSettings
 from agent.config.patterns import PatternSettings
 from agent.config.sparkplug import SparkplugSettings
@@ -61,6 +62,7 @@ class Config(Settings, frozen=True):
         bool, Meta(description="With `on`, the agent takes commands, such as to acknowledge or clear an alarm.")
     ] = False
     modbus: Annotated[ModbusSettings | None, Meta(description="A read-only Modbus TCP server. Off by default.")] = None
+    history: Annotated[HistorySettings, Meta(description="What the agent keeps of its past.")] = HistorySettings()
 
     def machine_for(self, channel: str) -> MachineSettings:
         return machine_of(channel, self.machines, exact=self.channel_names)
