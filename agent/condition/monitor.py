@@ -1,194 +1,221 @@
-"""Judged samples in, summaries and degradation alarms out."""
+"""Judged samples in; summaries, degradation alarms and limit events out."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import msgspec
 import numpy as np
 
 from agent.condition.analysis import Analysis
-from agent.condition.bearing import defect_rates
-from agent.condition.clipped import ClippedLevels
-from agent.condition.interval import Interval, Measured
-from agent.condition.levels import Gauge
-from agent.condition.standing import Standing
-from agent.condition.steady import SteadyZone
+from agent.condition.limits import Limits, OpenLimit
+from agent.condition.standing import Standing, steadied
+from agent.condition.steady import SteadyNote, SteadyZone
+from agent.condition.summariser import Period, Summariser
+from agent.condition.tacho import TurnsAt
 from agent.condition.velocity import ZONES
-from agent.condition.wear.alarm import DEFECTS, WearAlarm
-from agent.condition.wear.indicators import lower_bound_point, point_of
+from agent.condition.wear.alarm import IN_A_ROW
+from agent.condition.wear.indicators import Indicators, indicator_values
 from agent.condition.wear.line_shift import LineShift
 from agent.condition.wear.operating_state import SAME_SPEED, OperatingState
+from agent.condition.wear.signs import Neighbours, Signs
+from agent.condition.wear.stored import decoded, encoded
+from agent.condition.wear.watch import Observation, WearWatch
+from agent.condition.wear.wording import words_for
 from agent.config.root import Config
 from agent.detection.judged import Judged, Learned
-from agent.messages.condition import Degradation, Levels, Limit, Summary
+from agent.detection.sensor.doubt import doubt_about
+from agent.messages.condition import DEFECTS, Degradation, Levels, Limit
 from agent.messages.detection import State
 
 Result = Analysis | Degradation | Limit
 
 LEAST_QUALITY = 0.5  # of a summary that is trended
+DOUBT_S = 2.0  # of the last samples, that are looked at again before a stage is raised
+TOO_LITTLE = "Too much of its data is cut to judge the machine."
+WHINE = "A drive's whine around {hz:.0f} Hz is in the levels, and raises no alarm."
 
 
 class ConditionMonitor:
     def __init__(self, config: Config, channel: str, rate_hz: float, unit: Literal["g"] | None) -> None:
         self.readings: Mapping[str, float | str] = {}
-        self._machine = config.machine_for(channel)
+        self.mains_hz: float | None = None  # the grid's frequency, where the detector has measured it
+        self.neighbours: Neighbours = tuple  # the `signs` of the machine's other channels
+        self._machine, self._bands_hz = config.machine_for(channel), config.summary.bands_hz
         self._nominal_hz = self._rate_hz = rate_hz
         self._unit = unit
-        self._length = round(config.summary.interval_s * rate_hz)
         self._reference_points = config.degradation.reference_points
-        self._interval, self._clipped = Interval(rate_hz), ClippedLevels()
-        self._gauge = Gauge(config.summary, self._machine, rate_hz, unit)
-        self._start = self._end = 0
-        self._stopped = False  # at any time in this interval
-        self.reset_degradation()
+        self._summariser = Summariser(config.summary, self._machine, rate_hz, unit)
+        self._indicators = Indicators(self._machine, self._bands_hz)
+        self._zone, self._limits = SteadyZone(self._machine.zone_limits), Limits(self._machine, unit)
+        self._speed_warning, self._whine, self._blind = SteadyNote(), SteadyNote(), SteadyNote(IN_A_ROW)
+        self._levels: dict[str, float] = {}  # see `Standing`
+        self._in_doubt_until = 0
+        self._just_reset = False
+        self._learn_anew()
 
     @property
     def stage(self) -> int:
-        return self._alarm.stage
+        return self._watch.alarm.stage
+
+    @property
+    def signs(self) -> Signs:
+        """What the machine's other channels take into account when they name a cause."""
+        return replace(self._watch.alarm.signs, in_alarm=self._in_alarm)
 
     @property
     def standing(self) -> Standing:
-        return Standing()
-
-    def follow_shaft(self, turns_at: Callable[[np.ndarray], np.ndarray]) -> None:
-        """`turns_at` gives the shaft's angle, in turns, at this channel's sample positions."""
-        self._turns_at = turns_at
-
-    def clear_alarm(self) -> None:
-        """The stage falls to what the recent summaries show. The reference is kept."""
-        self._alarm.stage = self._alarm.stage_now
-
-    def fill_in(self, state: State) -> State:
-        """A copy of `state` that says how the machine is now."""
-        alarm = self._alarm
-        return msgspec.structs.replace(
-            state,
-            stage=alarm.stage,
-            armed=alarm.armed,
-            stage_now=alarm.stage_now,
-            zone=self._zone.zone,
-            defect=alarm.named.defect,
+        record, limits = self._watch.alarm.episode.record, sorted(self._limits.open, key=lambda each: each.bound.limit)
+        unmeasured = [f"The limit on {words_for(name)} cannot be checked." for name in self._limits.unmeasured]
+        return Standing(
+            record.cause,
+            record.indicator,
+            record.reason,
+            {each.bound.indicator: self._limits.reason(each.bound, each.value) for each in limits},
+            self._levels,
+            self._blind.text,
+            tuple(filter(None, [self._speed_warning.text, self._whine.text, *unmeasured])),
         )
 
+    def fill_in(self, state: State) -> State:
+        """A copy of the detector's `state` that also says how the machine is now."""
+        watch = self._watch
+        return msgspec.structs.replace(
+            state,
+            stage=watch.alarm.stage,
+            armed=watch.armed,
+            stage_now=watch.alarm.stage_now,
+            zone=self._zone.zone,
+            defect=watch.named.defect,
+            reason=state.reason or self._blind.text or self._speed_warning.text,
+        )
+
+    def follow_shaft(self, turns_at: TurnsAt) -> None:
+        self._summariser.follow_shaft(turns_at)
+
     def push(self, judged: Judged) -> list[Result]:
-        results: list[Result] = []
-        while self._end < judged.end:
-            self._take_in(judged, min(judged.end, self._start + self._length))
-            if self._end == self._start + self._length:
-                results += self._summarise(whole=True)
-        return results
+        return self._follow(self._summariser.push(judged), [judged])
 
     def push_snapshot(self, pieces: list[Judged]) -> list[Result]:
         """One whole capture: it gets one summary, and nothing is filtered across its ends."""
-        before = self.finish()
-        for piece in pieces:
-            self._take_in(piece, piece.end)
-        return before + self._summarise(whole=True)
+        return self._follow(self._summariser.push_snapshot(pieces), pieces)
 
     def finish(self) -> list[Result]:
-        return self._summarise(whole=False)
+        return self._follow(self._summariser.finish(), [])
 
     def correct_rate(self, rate_hz: float) -> None:
-        """Frames and trended bands stay on the nominal rate's grid, so the reference still holds."""
         self._rate_hz = rate_hz
-        self._gauge.correct_rate(rate_hz)
+        self._summariser.correct_rate(rate_hz)
+
+    def clear_alarm(self) -> None:
+        """The stage falls to what the recent summaries show. The reference is kept."""
+        self._watch.alarm.clear()
 
     def reset_degradation(self) -> None:
-        self._alarm, self._zone = WearAlarm(self._reference_points), SteadyZone(self._machine.zone_limits)
-        self._lines = LineShift(self._nominal_hz, self._reference_points)
+        """The references and the stage go. A zone, a defect or a limit stands until a summary does not show it."""
+        defect = self._watch.named.defect
+        self._learn_anew()
+        self._watch.named.defect, self._just_reset = defect, True
+        self._limits.begin_anew()
 
     def learned(self) -> Learned:
-        zone, defect = (None, *ZONES).index(self._zone.zone), (None, *DEFECTS).index(self._alarm.named.defect)
-        return {**self._alarm.learned(), **self._lines.learned(), "zone_and_defect": np.array([zone, defect])}
+        zone, defect = (None, *ZONES).index(self._zone.zone), (None, *DEFECTS).index(self._watch.named.defect)
+        standing = {"limits": encoded(self._limits.open), "levels": encoded(self._levels)}
+        return {
+            **self._watch.learned(),
+            **self._lines.learned(),
+            **standing,
+            "zone_and_defect": np.array([zone, defect]),
+        }
 
     def restore(self, learned: Learned) -> None:
-        self._alarm.restore(learned)
+        self._watch.restore(learned)
         self._lines.restore(learned)
         zone, defect = learned.get("zone_and_defect", (0, 0))
         self._zone.zone = (None, *ZONES)[zone] if self._machine.zone_limits else None
-        self._alarm.named.defect = (None, *DEFECTS)[defect] if self._machine.bearing else None
+        self._watch.named.defect = (None, *DEFECTS)[defect] if self._machine.bearing else None
+        if "limits" in learned:
+            self._limits.restore(decoded(learned["limits"], list[OpenLimit]))
+            self._levels = decoded(learned["levels"], dict[str, float])
 
     def carry_over(self, state: State) -> None:
-        self._alarm.stage, self._alarm.stage_now = max(self._alarm.stage, state.stage), state.stage_now
+        alarm = self._watch.alarm
+        alarm.stage, alarm.stage_now = max(alarm.stage, state.stage), state.stage_now
         self._zone.zone = state.zone if self._machine.zone_limits else None
-        self._alarm.named.defect = state.defect if self._machine.bearing else None
+        self._watch.named.defect = state.defect if self._machine.bearing else None
 
-    def _take_in(self, judged: Judged, end: int) -> None:
-        part = slice(self._end - judged.start, end - judged.start)
-        self._interval.add(judged.samples[part], judged.keep[part])
-        if judged.clipped:
-            usable = judged.keep.copy()
-            for first, last in judged.clipped:
-                usable[first - judged.start : last - judged.start] = True
-            self._clipped.add(judged.samples[part], usable[part])
-        self._end, self._stopped = end, self._stopped or judged.stopped
+    @property
+    def _in_alarm(self) -> bool:
+        return bool(self.stage or self._watch.named.defect or self._limits.open or self._zone.zone in ("C", "D"))
 
-    def _summarise(self, *, whole: bool) -> list[Result]:
-        if self._end == self._start:
-            return []
-        start, end, given_hz = self._start, self._end, self._machine.shaft_hz(self.readings)
-        running = not self._stopped and given_hz != 0
-        self._start, self._stopped = end, False
-        (clean, raw), at_least = self._interval.take(self._rate_hz), self._clipped.take(end - start)
-        quality = clean.moments.count / (end - start)
-        counts = whole and running and quality >= LEAST_QUALITY
-        state = self._operating_state(given_hz, clean if counts else None)
-        shaft_hz = given_hz and given_hz * state.line_ratio
-        levels, refined_hz = self._gauge.clean(clean, shaft_hz)
-        summary = Summary(
-            start_sample=start,
-            end_sample=end,
-            rate_hz=self._rate_hz,
-            unit=self._unit,
-            quality=quality,
-            clean=levels,
-            raw=self._gauge.raw(raw, shaft_hz),
-            shaft_hz=refined_hz,
-        )
-        analysis = self._analysis(summary, clean)
-        if whole:
-            self._zone.add(levels.velocity_rms_mm_s if counts and levels.zone else None)
+    def _learn_anew(self) -> None:
+        self._watch = WearWatch(self._reference_points, self._indicators, self._unit, lambda: self.neighbours())
+        self._lines = LineShift(self._nominal_hz, self._reference_points)
+
+    def _follow(self, periods: Iterable[Period], pieces: list[Judged]) -> list[Result]:
+        self._summariser.readings, self._summariser.mains_hz = self.readings, self.mains_hz
+        self._in_doubt_until = max((piece.end for piece in pieces if piece.in_doubt), default=self._in_doubt_until)
+        return [result for period in periods for result in self._summarise(period, pieces)]
+
+    def _summarise(self, period: Period, pieces: list[Judged]) -> list[Result]:
+        counts = period.whole and period.running and period.quality >= LEAST_QUALITY
+        state = self._operating_state(period, counts)
+        analysis = self._summariser.analyse(period, state.line_ratio)
+        levels = analysis.summary.clean
+        if not period.whole:
+            return [analysis]
+        if counts and self._just_reset:
+            self._zone.begin_anew(levels.velocity_rms_mm_s)
+            self._watch.named.begin_anew(levels.envelope.defect if levels.envelope else None)
+            self._just_reset = False
+        self._zone.add(levels.velocity_rms_mm_s if counts and levels.zone else None)
         if counts:
-            return [analysis, *self._trend(analysis, clean, at_least, state)]
-        if whole and running and (at_least or levels.rms):
-            point = lower_bound_point(at_least or Levels(rms=levels.rms, kurtosis=3.0))
-            return [analysis, *self._alarm.add_lower_bound(point, start, end, state, at_least is None)]
-        return [analysis]
+            return self._judge(period, analysis, state, pieces)
+        if not period.running:
+            return [analysis]
+        self._blind.add(TOO_LITTLE)
+        if not (period.at_least or levels.rms):
+            return [analysis]
+        point = self._indicators.lower_bound(period.at_least or Levels(rms=levels.rms, kurtosis=3.0))
+        return [analysis, *self._watch.add_lower_bound(point, period.start, period.end, state, period.at_least is None)]
 
-    def _operating_state(self, given_hz: float | None, clean: Measured | None) -> OperatingState:
+    def _operating_state(self, period: Period, counts: bool) -> OperatingState:
         values = ((name, self.readings.get(name)) for name in self._machine.states)
         readings = tuple(
             (name, value)
             for name, value in values
             if value is not None and (isinstance(value, str) or math.isfinite(value))
         )
-        if given_hz and isinstance(self._machine.rpm, str):
-            return OperatingState(given_hz, readings=readings)
-        if clean and clean.averages and (self._lines.complete or not self.stage):
-            self._lines.add(clean.sharpest.spectrum, clean.sharpest.envelope, self._rate_hz)
+        if period.shaft_hz and period.speed_measured:
+            return OperatingState(period.shaft_hz, readings=readings)
+        if counts and period.clean.averages and (self._lines.complete or not self.stage):
+            self._lines.add(period.clean.sharpest.spectrum, period.clean.sharpest.envelope, self._rate_hz)
         moved = not 1 / SAME_SPEED <= self._lines.speed_ratio <= SAME_SPEED
         return OperatingState(None, self._lines.speed_ratio if moved else 1.0, readings)
 
-    def _analysis(self, summary: Summary, clean: Measured) -> Analysis:
-        bearing, sharpest = self._machine.bearing, clean.sharpest if clean.averages else None
-        return Analysis(
-            summary,
-            sharpest.spectrum if sharpest else None,
-            sharpest.envelope if sharpest else None,
-            defect_rates(bearing, summary.shaft_hz) if bearing and summary.shaft_hz else None,
-            self._machine.zone_limits,
-        )
-
-    def _trend(
-        self, analysis: Analysis, clean: Measured, at_least: Levels | None, state: OperatingState
-    ) -> list[Degradation]:
-        summary, was_armed = analysis.summary, self._alarm.armed
-        if (point := point_of(summary.clean, clean, self._rate_hz, at_least)) is None:
-            return []
-        defect = summary.clean.envelope.defect if summary.clean.envelope else None
-        alarms = self._alarm.add(point, summary.start_sample, summary.end_sample, state, defect)
-        analysis.trended.update(self._alarm.levels)
-        if was_armed and not self._alarm.armed:  # the reference was of a standstill
+    def _judge(self, period: Period, analysis: Analysis, state: OperatingState, pieces: list[Judged]) -> list[Result]:
+        values, watch = indicator_values(analysis, self._bands_hz), self._watch
+        limits, was_armed = self._limits.add(period.start, period.end, values, self._zone.zone), watch.armed
+        alarms: list[Degradation] = []
+        if values.get("rms") and period.clean.averages:
+            point, to_learn = self._indicators.measure(values, period.clean, self._rate_hz, period.at_least)
+            sure = self._in_doubt_until <= period.start
+            seen = Observation(
+                analysis, point, to_learn if sure else None, state, lambda: self._doubt(pieces), self._in_alarm
+            )
+            analysis, alarms = watch.add(seen)
+        if was_armed and not watch.armed:  # the reference was of a standstill
             self._lines = LineShift(self._nominal_hz, self._reference_points)
-        return alarms
+        if not self._in_alarm:
+            self._levels = {}
+        elif watch.alarm.rising or watch.named.defect or self._limits.open or not self._levels:
+            self._levels = steadied(self._levels, values)
+        self._speed_warning.add(analysis.speed_warning)
+        self._whine.add(WHINE.format(hz=watch.screening.whine_hz) if watch.screening.whine_hz else "")
+        self._blind.add(watch.screening.doubt and f"{watch.screening.doubt} Check the sensor.")
+        return [analysis, *alarms, *limits]
+
+    def _doubt(self, pieces: list[Judged]) -> str:
+        kept = np.concatenate([piece.cleaned[piece.keep] for piece in pieces])
+        return doubt_about(kept[-round(DOUBT_S * self._rate_hz) :], self._rate_hz, self._unit == "g")

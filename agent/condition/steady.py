@@ -1,4 +1,4 @@
-"""The zone and the defect of recent summaries, steady enough to alarm on."""
+"""The zone, the defect and the warnings of recent summaries, steady enough to alarm on."""
 
 from collections import deque
 
@@ -29,6 +29,12 @@ class SteadyZone:
             least, most = zone_of(min(known), self._limits_mm_s), zone_of(max(known) / FALLS_BELOW, self._limits_mm_s)
             self.zone = min(max(self.zone or least, least), most)
 
+    def begin_anew(self, velocity_rms_mm_s: float | None) -> None:
+        """After a reset, one summary is enough to show that the repair has helped."""
+        if self.zone and self._limits_mm_s and velocity_rms_mm_s is not None:
+            self.zone = min(self.zone, zone_of(velocity_rms_mm_s / FALLS_BELOW, self._limits_mm_s))
+        self._recent.clear()
+
 
 class SteadyDefect:
     """Begins when most of the last summaries name the same defect, and ends when none of them does."""
@@ -44,6 +50,23 @@ class SteadyDefect:
         elif len(self._recent) == DEFECT_OF and not self.starts(self.defect):
             self.defect = None
 
+    def begin_anew(self, named: Defect | None) -> None:
+        """After a reset, one summary is enough to show that the repair has helped."""
+        self.defect = self.defect if named == self.defect else None
+
     def starts(self, defect: Defect | None) -> list[int]:
         """Of the recent summaries that name it."""
         return [start for start, named in self._recent if named == defect]
+
+
+class SteadyNote:
+    """A sentence that begins when a row of summaries all have one, and ends when a row has none. It keeps its words."""
+
+    def __init__(self, row: int = ZONE_ROW) -> None:
+        self.text = ""
+        self._row, self._against = row, 0
+
+    def add(self, text: str) -> None:
+        self._against = self._against + 1 if bool(text) != bool(self.text) else 0
+        if self._against == self._row:
+            self.text, self._against = text, 0

@@ -81,7 +81,7 @@ class CleanLevels(Levels):
     bands: list[Band] | None = None
     peaks: list[Line] | None = None  # strongest first
     envelope: Envelope | None = None
-    orders: dict[str, float] | None = None  # mm/s RMS: `1x`, `2x`, `3x` and the machine's `orders`
+    orders: dict[str, float | None] | None = None  # mm/s RMS: `1x`, `2x`, `3x` and the machine's `orders`
 
 
 class Summary(Numbered, tag="summary", kw_only=True):

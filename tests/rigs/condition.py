@@ -11,8 +11,8 @@ from agent.detection.judged import Judged
 class MessageMonitor(ConditionMonitor):
     """Gives plain messages, as a Channel does."""
 
-    def _summarise(self, **how):
-        return [getattr(result, "summary", result) for result in super()._summarise(**how)]
+    def _summarise(self, *arguments):
+        return [getattr(result, "summary", result) for result in super()._summarise(*arguments)]
 
 
 def monitor(rate, unit="g", **config):

@@ -41,3 +41,8 @@ def healthy(**options):
     plant = Plant(**options)
     assert plant.run([1] * REFERENCE) == []
     return plant
+
+
+def as_released(points):
+    """The columns that versions 1 and 2 of the reference have: the basic indicators, and then the octaves."""
+    return points[:, [7, 8, 9, *range(7)]]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.rigs.plant import Plant
+from tests.rigs.plant import Plant, as_released
 
 STORED = Path(__file__).parent
 
@@ -16,7 +16,7 @@ def test_version_1_keeps_every_point():
     plant = Plant(reference=3)
     plant.monitor.restore(old)
     assert (plant.state.armed, plant.state.stage) == (True, old["stage"])
-    np.testing.assert_array_equal(plant.monitor.learned()["points.0"], old["points.0.0"])
+    np.testing.assert_array_equal(as_released(plant.monitor.learned()["points.0"]), old["points.0.0"])
 
 
 def test_version_2_knows_both_of_its_products():

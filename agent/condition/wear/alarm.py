@@ -1,171 +1,119 @@
 """The alarm that a machine has begun to fail.
 
 After Xie et al., Sensors 22 (2022) 6480: an indicator of the cleaned signal lies 3σ outside a healthy reference five
-times in a row. Here only a rise counts, there is a floor under 3σ, and each operating state has its own mean and σ.
-A bearing defect that the reference did not have raises the first stage too.
+times in a row. Here only a rise counts, and there is a floor under 3σ. A bearing defect that the reference did not
+have raises the first stage too.
 """
 
 import math
-from collections import Counter, deque
-from typing import get_args
+from collections import deque
+from typing import Literal
 
 import numpy as np
 
-from agent.condition.analysis import TrendedLevel
-from agent.condition.steady import DEFECT_IN, DEFECT_OF, FALLS_BELOW, SteadyDefect
-from agent.condition.wear.indicators import INDICATORS, RMS, Point
-from agent.condition.wear.operating_state import OperatingState
-from agent.condition.wear.reference import SHARE_ALIKE, START_UP, Comparison
-from agent.condition.wear.references import References
-from agent.detection.judged import Learned
-from agent.messages.condition import Defect, Degradation
+from agent.condition.steady import FALLS_BELOW
+from agent.condition.wear.cause import RISEN, causes_of, indicator_of
+from agent.condition.wear.episode import Episode
+from agent.condition.wear.indicators import BASIC, Indicators
+from agent.condition.wear.reference import Comparison
+from agent.condition.wear.signs import Neighbours, Seen, Signs
+from agent.condition.wear.wording import alarm_reason
+from agent.messages.condition import DEFECTS, Defect, Degradation
 
 IN_A_ROW = 5
-STAGE_FACTORS = (1, 2, 4)  # of the limit
-STAGES = range(len(STAGE_FACTORS) + 1)
-STAGE_WORDS = ("Wear has begun", "The wear has grown", "The wear is severe")
-INDICATOR_WORDS = {"rms": "RMS", "kurtosis": "kurtosis", "envelope": "envelope's RMS"}
-DEFECTS: tuple[Defect, ...] = get_args(Defect)
-VERSION = 2
-ONE_STATE = OperatingState()
+STAGES = 3
 
 
 class WearAlarm:
-    """Follows one channel's summaries. Each stage is raised once, and after the first nothing more is learned."""
+    """Follows the summaries of one channel that were held against its reference."""
 
-    def __init__(self, reference_points: int) -> None:
-        self.stage = self.stage_now = 0
-        self.levels: dict[str, TrendedLevel] = {}  # of the last summary
-        self.named = SteadyDefect()
-        self._references = References(reference_points)
-        self._recent: deque[tuple[int, Comparison]] = deque(maxlen=IN_A_ROW)
-        self._named_in_health: Counter[Defect] = Counter()
-        self._often = max(2, SHARE_ALIKE * reference_points)
+    def __init__(self, indicators: Indicators, unit: Literal["g"] | None, neighbours: Neighbours) -> None:
+        self.stage = 0  # the highest since it was last cleared
+        self.stage_now = 0
+        self.episode = Episode()
+        self._indicators, self._unit, self._neighbours = indicators, unit, neighbours
+        self._row: deque[Seen] = deque(maxlen=IN_A_ROW)
+        self._signs: Signs | None = None
 
     @property
-    def armed(self) -> bool:
-        return self._references.armed
+    def signs(self) -> Signs:
+        self._signs = self._signs or Signs.of(self._row, self._indicators, self._unit)
+        return self._signs
 
-    def add(
-        self, point: Point, start: int, end: int, state: OperatingState = ONE_STATE, defect: Defect | None = None
+    @property
+    def rising(self) -> bool:
+        """The last summary was over a limit."""
+        return bool(self._row) and self._row[-1].comparison.over
+
+    def would_rise(self, comparison: Comparison) -> bool:
+        return comparison.over and self._stage_of(comparison.excess) > self.stage_now
+
+    def add(self, seen: Seen) -> None:
+        self._row.append(seen)
+        self._signs = None
+
+    def clear(self) -> None:
+        """The stage falls to that of the recent summaries, and a higher one is sent again when it comes."""
+        self.stage = self.stage_now
+        self.episode.record.stage = min(self.episode.record.stage, self.stage)
+        if not self.stage:
+            self.episode = Episode()
+
+    def judge(
+        self,
+        position: int,
+        new_defect: Defect | None = None,
+        defect_since: int | None = None,
+        doubt: str = "",
     ) -> list[Degradation]:
-        """Take in the summary of the samples from `start` to `end`."""
-        armed, own, self.levels = self.armed, self._references.own(state), {}
-        self.named.add(start, defect)
-        if own and own.complete:
-            comparison = own.compare(point)
-            # Wear passes through the first stage on its way up; a start is there within a few summaries.
-            leaps = comparison and not self.stage and comparison.rise[RMS] > math.log(START_UP / 2)
-            if leaps and own.was_standstill(point):
-                self._references.forget(own)
-                self._recent.clear()
-                return []
-            if not self.stage:
-                own.settle(point, comparison)
-        else:
-            comparison = self._references.compare_with_neighbours(point, state)
-            suspect = comparison is not None and (comparison.excess.max() > 0 or self._is_new(defect))
-            if not (self.stage or suspect):
-                self._references.learn(point, state)
-                self._named_in_health.update([defect] if defect and not armed else [])
-        if comparison:
-            self._note(point, start, comparison)
-        return self._judge(end - 1) if armed else []
-
-    def add_lower_bound(
-        self, point: Point, start: int, end: int, state: OperatingState, doubtful: bool
-    ) -> list[Degradation]:
-        """Take in a summary that the machine was at least as loud as. It can raise a stage, and nothing else.
-
-        A `doubtful` one can only open a row: a sudden failure is cut as knocks at first, but bad data must not alarm.
-        """
-        comparison, self.levels = self._references.compare_with_neighbours(point, state), {}
-        in_a_row = self._recent and self._recent[-1][1].excess.max() > 0
-        if comparison is None or comparison.excess.max() <= 0 or (doubtful and in_a_row):
+        """`new_defect` is named steadily, and was not in the reference. `doubt` is about the sensor."""
+        lasting = np.full(len(self._indicators.names), -np.inf)
+        if len(self._row) == IN_A_ROW and (self.stage_now or self.rising):
+            excess = np.array([seen.comparison.excess for seen in self._row])
+            lasting = excess.min(axis=0)
+            if self._can_fall(lasting):
+                self.stage_now = min(self.stage_now, self._stage_of(excess.max(axis=0) - math.log(FALLS_BELOW)))
+        by_levels = self._stage_of(lasting)
+        shown = max(by_levels, 1 if new_defect else 0)
+        self.stage_now, self.stage = max(self.stage_now, shown), max(self.stage, shown)
+        if not self.stage_now:
+            self.episode.end()
+        if not shown:
             return []
-        self._recent.append((start, comparison))
-        return self._judge(end - 1)
-
-    def _note(self, point: Point, start: int, comparison: Comparison) -> None:
-        self._recent.append((start, comparison))
-        values = point[: len(INDICATORS)].astype(np.float64)
-        rows = np.exp([values, values - comparison.rise, values - comparison.excess]).T.tolist()
-        self.levels = {
-            name: TrendedLevel(value, healthy, tuple(limit * factor for factor in STAGE_FACTORS))
-            for name, (value, healthy, limit) in zip(INDICATORS, rows, strict=True)
-        }
-
-    def _is_new(self, defect: Defect | None) -> bool:
-        return defect is not None and self._named_in_health[defect] < self._often
-
-    def _judge(self, position: int) -> list[Degradation]:
-        alarms = self._judge_levels(position) if len(self._recent) == IN_A_ROW else []
-        defect = self.named.defect
-        if defect and self._is_new(defect):
-            self.stage_now = max(self.stage_now, 1)
-            if not self.stage:
-                self.stage = 1
-                reason = (
-                    f"{STAGE_WORDS[0]}: the envelope spectrum has shown a defect of the {defect.replace('_', ' ')} "
-                    f"in {DEFECT_IN} of the last {DEFECT_OF} summaries, and did not in the healthy reference."
+        causes, record = [] if doubt else causes_of(self.signs, self._neighbours(), new_defect), self.episode.record
+        events = self.episode.follow(shown, causes)
+        if events or record.cause in (None, *causes):
+            record.indicator, record.reason = self._account(lasting, shown, record.cause, doubt)
+        alarms = []
+        for stage, cause in events:
+            indicator, reason = self._account(lasting, stage, cause, doubt)
+            onset = self._row[0].start if by_levels else position if defect_since is None else defect_since
+            alarms.append(
+                Degradation(
+                    indicator=indicator,
+                    stage=stage,
+                    onset_sample=onset,
+                    raised_sample=position,
+                    reason=reason,
+                    cause=cause,
                 )
-                onset = min(self.named.starts(defect), default=position)
-                return [
-                    Degradation(
-                        indicator="envelope", stage=1, onset_sample=onset, raised_sample=position, reason=reason
-                    )
-                ]
-        return alarms
-
-    def _judge_levels(self, position: int) -> list[Degradation]:
-        row = [comparison for _, comparison in self._recent]
-        excess = np.array([comparison.excess for comparison in row])
-        lasting = excess.min(axis=0)
-        worst = int(lasting.argmax())
-        least = _stage_of(lasting[worst])
-        self.stage_now = max(self.stage_now, least)
-        if not any(comparison.understated for comparison in row):
-            self.stage_now = min(self.stage_now, _stage_of(excess.max() - math.log(FALLS_BELOW)))
-        times_usual = math.exp(min(comparison.rise[worst] for comparison in row))
-        alarms = [
-            Degradation(
-                indicator=INDICATORS[worst],
-                stage=stage,
-                onset_sample=self._recent[0][0],
-                raised_sample=position,
-                reason=f"{STAGE_WORDS[stage - 1]}: the {INDICATOR_WORDS[INDICATORS[worst]]} has been at least "
-                f"{times_usual:.1f} times its healthy level in {IN_A_ROW} summaries in a row.",
             )
-            for stage in range(self.stage + 1, least + 1)
-        ]
-        self.stage = max(self.stage, least)
         return alarms
 
-    def learned(self) -> Learned:
-        return {
-            "version": np.array(VERSION),
-            "stage": np.array(self.stage),
-            "stage_now": np.array(self.stage_now),
-            "defects": np.array([self._named_in_health[defect] for defect in DEFECTS]),
-            **self._references.learned(),
-        }
+    def _can_fall(self, lasting: np.ndarray) -> bool:
+        """Not while the indicator that raised the alarm cannot be measured, or is judged by another state."""
+        names, raised_by = self._indicators.names, self.episode.record.indicator
+        lost = raised_by in names and lasting[names.index(raised_by)] == -np.inf
+        return not (lost or any(seen.comparison.understated for seen in self._row))
 
-    def restore(self, learned: Learned) -> None:
-        """Before the first summary. Raises ValueError for what this version cannot use."""
-        version = learned["version"].tolist() if "version" in learned else None
-        if version not in (1, VERSION):
-            raise ValueError(f"the degradation reference has version {version}, and this vibgate reads 1 to {VERSION}")
-        try:
-            self.stage = self.stage_now = STAGES.index(learned["stage"].tolist())
-            if version == 1:
-                self._references.restore_version_1(learned, alarmed=self.stage > 0)
-            else:
-                self.stage_now = STAGES.index(learned["stage_now"].tolist())
-                self._named_in_health.update(dict(zip(DEFECTS, map(int, learned["defects"]), strict=True)))
-                self._references.restore(learned)
-        except (KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"the degradation reference is damaged: {error}") from error
+    def _stage_of(self, excess: np.ndarray) -> int:
+        return min(math.ceil(max((excess / self._indicators.stage_step).max(), 0)), STAGES)
 
-
-def _stage_of(excess: float) -> int:
-    return sum(bool(excess > math.log(factor)) for factor in STAGE_FACTORS)
+    def _account(self, lasting: np.ndarray, stage: int, cause: str | None, doubt: str) -> tuple[str, str]:
+        """The indicator that stands for this stage, and the reason."""
+        names, steps = self._indicators.names, lasting / self._indicators.stage_step
+        telling = indicator_of(cause) if cause and cause not in ("noise", *DEFECTS) else None
+        reached = sorted(np.flatnonzero(steps > stage - 1), key=lambda i: (names[i] != telling, i >= BASIC, -steps[i]))
+        indicator, levels = names[reached[0]] if reached else "envelope", self.signs.levels
+        told = [telling] if telling in levels and telling != indicator and levels[telling].rise > RISEN else []
+        return indicator, alarm_reason(self.signs, told + [indicator] * bool(reached), cause, doubt)

@@ -17,6 +17,14 @@ class OperatingState(msgspec.Struct, frozen=True):
     line_ratio: float = 1.0  # without one, by how much the machine's lines have moved
     readings: tuple[tuple[str, float | str], ...] = ()
 
+    def __str__(self) -> str:
+        words = [f"{60 * self.shaft_hz:.0f} rpm"] if self.shaft_hz else []
+        words += [f"{self.line_ratio:.2f} times the first speed"] if self.line_ratio != 1 else []
+        words += [
+            f"{name} {value if isinstance(value, str) else format(value, '.3g')}" for name, value in self.readings
+        ]
+        return ", ".join(words)
+
     @property
     def known(self) -> set[str | None]:
         """The names of its readings, and None for a measured speed."""

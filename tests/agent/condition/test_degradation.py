@@ -8,7 +8,7 @@ from agent.config.condition import DegradationSettings, SummarySettings
 from agent.config.root import Config
 from drivers.simulation.machine import Machine
 from tests.rigs.condition import feed, impacts, sine
-from tests.rigs.plant import LENGTH, RATE, REFERENCE, Plant, healthy
+from tests.rigs.plant import LENGTH, RATE, REFERENCE, Plant, as_released, healthy
 
 
 @pytest.mark.parametrize("snapshots", [False, True])
@@ -26,9 +26,9 @@ def test_the_shortest_reference_works():
     assert [alarm.stage for alarm in Plant(reference=3).run([1] * 20 + [2] * 5)] == [1]
 
 
-def test_each_stage_comes_once_and_stays():
+def test_each_stage_comes_once_in_an_episode():
     plant = healthy()
-    alarms = plant.run([*np.geomspace(1, 8, 60), *[1] * 20, *[8] * 20])
+    alarms = plant.run([*np.geomspace(1, 8, 60), *[1.6] * 20, *[8] * 20])
     assert [alarm.stage for alarm in alarms] == [1, 2, 3]
     assert len({alarm.raised_sample for alarm in alarms}) == 3
     assert [alarm.stage for alarm in healthy().run([20] * 9)] == [1, 2, 3]
@@ -149,10 +149,10 @@ def test_the_reference_and_the_stage_survive_a_restart():
 @pytest.mark.parametrize(
     "damage",
     [
-        {"version": np.array(3)},
+        {"version": np.array(4)},
         {"stage": np.array(7)},
         {"points.0": np.zeros((3, 2))},
-        {"points.0": np.full((3, 10), np.nan)},
+        {"points.0": np.full((3, 19), np.nan)},
         {"states": np.frombuffer(b"[{", np.uint8)},
         {"lines": np.zeros(5)},
     ],
@@ -230,11 +230,11 @@ def test_a_complete_reference_outlasts_a_change_of_its_size(size):
 @pytest.mark.parametrize("rpm", [None, 1500])
 def test_the_first_format_is_read(rpm):
     plant = Plant(machines=[{"rpm": "speed"}], readings={"speed": {"topic": "speed"}})
-    points = {f"points.{(rpm or 0) / 60!r}": healthy().monitor.learned()["points.0"]}
+    points = {f"points.{(rpm or 0) / 60!r}": as_released(healthy().monitor.learned()["points.0"])}
     plant.monitor.restore({"version": np.array(1), "stage": np.array(1), **points})
     plant.monitor.readings = {"speed": rpm} if rpm else {}
     assert plant.state.condition[:3] == (1, True, 1)
-    assert [alarm.stage for alarm in plant.run([1] * 9 + [2.9] * 5)] == [2]
+    assert [alarm.stage for alarm in plant.run([1.5] * 9 + [2.9] * 5)] == [2]
 
 
 def test_a_corrected_rate_is_no_alarm():

@@ -1,0 +1,83 @@
+"""The sentences in which the technician is told what rose, by how much, and what to check."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from agent.condition.wear.signs import Signs
+from agent.messages.condition import BAND_PREFIX, DEFECTS, indicator_unit
+
+INDICATOR_WORDS = {
+    "rms": "the RMS",
+    "kurtosis": "the kurtosis",
+    "envelope": "the envelope's RMS",
+    "velocity": "the velocity",
+    "1x": "the first order",
+    "2x": "the second order",
+    "3x": "the third order",
+    "harmonics": "the sum of the higher harmonics",
+    "2x_mains": "the tone at twice the mains frequency",
+}
+ADVICE = {
+    "unbalance": "Probably unbalance: look for dirt or a lost part on the rotor.",
+    "misalignment": "Probably misalignment: check the coupling, the shafts' alignment and the machine's feet.",
+    "looseness": "Probably looseness: check the bolts, the foundation and the bearings' fits.",
+    "electrical": "Probably an electrical fault: check the motor's phase currents, its windings and its air gap.",
+    "noise": "The rise is broad noise: check for cavitation, a lack of grease, or rubbing.",
+}
+SOUNDS = {
+    "impacts": "Something strikes {hz:.3g} times a second: check the bearings, and look for a loose part.",
+    "lines": "The rise is in steady lines, the strongest at {hz:.0f} Hz: check what turns or switches at that rate.",
+    "resonance": "A resonance near {hz:.0f} Hz has grown: look for a crack or a loose part, the sensor's too.",
+}
+WHINE_FROM_HZ = 1000.0
+WHINE = (
+    "The rise is in steady lines, the strongest at {hz:.0f} Hz. They may be the whine of a drive, a motor or a gear."
+)
+UNCLEAR = "The signs fit no single cause: check the load, and compare the spectrum with the healthy one."
+
+
+def words_for(indicator: str) -> str:
+    """With its article, for the middle of a sentence."""
+    if indicator.startswith(BAND_PREFIX):
+        return f"the band from {indicator.removeprefix(BAND_PREFIX).replace('_', ' to ')} Hz"
+    return INDICATOR_WORDS.get(indicator, f"the order {indicator}")
+
+
+def sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
+
+
+def amount(value: float, indicator: str, unit: Literal["g"] | None) -> str:
+    return f"{figure(value)} {indicator_unit(indicator, unit)}".rstrip()
+
+
+def figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
+
+
+def alarm_reason(signs: Signs, indicators: Sequence[str], cause: str | None, doubt: str) -> str:
+    """`indicators` are those whose rise is told."""
+    levels = {name: signs.levels[name] for name in indicators if name in signs.levels}
+    rises = [
+        sentence(f"{words_for(name)} rose from {figure(level.healthy)} to {amount(level.value, name, signs.unit)}")
+        for name, level in levels.items()
+    ]
+    advice = f"{doubt} Check the sensor first." if doubt else advice_on(cause) if cause else _open_question(signs)
+    return " ".join([*rises, advice])
+
+
+def advice_on(cause: str) -> str:
+    if cause in DEFECTS:
+        part = "a ball" if cause == "ball" else f"the {cause.replace('_', ' ')}"
+        return f"The envelope spectrum shows a defect of {part}: check the bearing's grease, and plan to replace it."
+    return ADVICE.get(cause, f"Probably the part that makes {cause}: check it for damage, deposits and its load.")
+
+
+def _open_question(signs: Signs) -> str:
+    for pair in sorted(signs.unresolved):
+        if all(name in signs.levels for name in pair) and any(signs.levels[name].over for name in pair):
+            one, other = map(words_for, pair)
+            return sentence(f"{one} and {other} lie too close together to be told apart: check for a fault of either")
+    if signs.sound and signs.sound.form == "lines" and signs.sound.hz > WHINE_FROM_HZ:
+        return WHINE.format(hz=signs.sound.hz)
+    return SOUNDS.get(signs.sound.form, UNCLEAR).format(hz=signs.sound.hz) if signs.sound else UNCLEAR
