@@ -35,6 +35,10 @@ class Block:
     time: float | None = None  # epoch seconds of the first frame, where the sender says
     counted: bool = False  # the sender numbers its data, so `lost` is exact however late the block comes
     device: str = ""  # its sender, in a fleet
+    units: tuple[Literal["g"] | None, ...] = ()  # of each channel, where they may differ
+
+    def unit_of(self, column: int) -> Literal["g"] | None:
+        return self.units[column] if self.units else self.unit
 
 
 class ChannelSettings(Settings, frozen=True):

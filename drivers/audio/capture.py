@@ -36,7 +36,7 @@ def _library() -> Any:
     try:
         import sounddevice
     except ImportError as error:
-        raise _Failure("sounddevice is missing: pip install sounddevice") from error
+        raise _Failure("sounddevice is missing, so vibgate is not wholly installed: install it again") from error
     except OSError as error:
         raise _Failure("PortAudio is missing: sudo apt install libportaudio2") from error
     return sounddevice

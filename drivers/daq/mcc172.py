@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from drivers.broker.settings import BrokerSettings
 from drivers.daq.source import BLOCK_S, BUFFER_S, DaqSource, IepeSettings, Scan
+from drivers.extras import install_advice
 from drivers.found import Found
 from drivers.source import Source, SourceError
 
 SYNC_S = 1.0
-_INSTALL = "on a Raspberry Pi, run install.sh from github.com/mccdaq/daqhats, then pip install daqhats"
+_INSTALL = "on a Raspberry Pi, run install.sh from github.com/mccdaq/daqhats"
 
 
 class Mcc172Settings(IepeSettings, tag="mcc172", kw_only=True, frozen=True):
@@ -59,7 +60,9 @@ def _boards() -> tuple[Any, list[int]]:
         if not addresses:  # the package says the same when its C library is missing
             ctypes.CDLL("libdaqhats.so.1")
     except (ImportError, OSError) as error:
-        raise SourceError(f"the MCC 172 needs the daqhats library: {_INSTALL}") from error
+        raise SourceError(
+            f"the MCC 172 needs the daqhats library: {_INSTALL}; then, {install_advice('mcc172')}"
+        ) from error
     return daqhats, addresses
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from drivers.broker.settings import BrokerSettings
 from drivers.daq.source import BLOCK_S, BUFFER_S, DaqSource, IepeSettings, Scan
+from drivers.extras import install_advice
 from drivers.found import Found
 from drivers.source import Rate, Source, SourceError
 
@@ -66,7 +67,9 @@ def _library(place: str) -> Iterator[Any]:
         import nidaqmx.stream_readers
         import nidaqmx.system
     except ImportError as error:
-        raise SourceError(f"{place}: needs the extra `nidaq` (pip install nidaqmx) and NI's NI-DAQmx driver") from error
+        raise SourceError(
+            f"{place}: needs NI's NI-DAQmx driver and the extra `nidaq`: {install_advice('nidaq')}"
+        ) from error
     try:
         yield nidaqmx
     except nidaqmx.errors.DaqNotFoundError as error:

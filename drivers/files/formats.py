@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from drivers.extras import install_advice
 from drivers.files.contents import Contents, Unreadable
 from drivers.files.convert.scratch import Converted, Scratch
 from drivers.files.recording import Recording, reading
@@ -112,4 +113,4 @@ def _needing_extra() -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise Unreadable(f"reading it needs {error.name}: in vibgate's folder, run pip install '.[formats]'") from error
+        raise Unreadable(f"reading it needs {error.name}: {install_advice('formats')}") from error

@@ -82,7 +82,7 @@ class Recording:
                 if not checked:
                     self._check_level(samples[:_CHECKED_FRAMES])
                     checked = True
-                yield Block(samples, self.rate_hz, self.unit, lost)
+                yield Block(samples, self.rate_hz, self.unit, lost, units=tuple(self.units))
 
     def describe(self) -> str:
         """What was understood, in one line."""

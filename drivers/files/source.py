@@ -59,7 +59,7 @@ class FileSource(Source):
                 position += lost + len(samples)
                 if stop.wait(max(0, began + position / rate_hz / speed - time.monotonic()) if speed else 0):
                     return
-                yield Block(samples, rate_hz, block.unit, lost)
+                yield Block(samples, rate_hz, block.unit, lost, units=block.units)
 
     def _open(self) -> "files.Recording":
         settings, names = self._settings, self._settings.channel_names
@@ -71,6 +71,4 @@ class FileSource(Source):
             raise SourceError(f"{settings.path}: `channels` names {len(names)}, and the file has only {found}")
         if picks != recording.channels:
             recording = files.open_recording(settings.path, settings.rate, settings.unit, picks)
-        if len(set(recording.units)) > 1:
-            raise SourceError(f"{settings.path}: only some channels are accelerations; pick with `columns`")
         return recording

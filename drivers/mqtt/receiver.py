@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,7 +19,7 @@ from drivers.mqtt.payload.json_paths import shown
 from drivers.mqtt.sequence import SequenceFollower
 from drivers.mqtt.settings import TopicSettings
 from drivers.mqtt.topic import TopicPattern
-from drivers.settings import Name
+from drivers.settings import is_name
 from drivers.source import Block
 
 MAX_VALUES = 8 << 20  # of one message or capture
@@ -166,9 +165,7 @@ class TopicReceiver:
     def _refusal(self, device: str) -> str | None:
         """Why a new device gets no channels."""
         settings = self._settings
-        try:
-            msgspec.convert([device, *settings.channels_of(device)], list[Name])
-        except (msgspec.ValidationError, UnicodeError):
+        if not all(map(is_name, [device, *settings.channels_of(device)])):
             return f"the device name {shown(device)} is missing, too long, or not fit for a topic"
         if device in settings.ignore_devices or len(self._senders) >= settings.max_devices:
             return f"the device {device!r} is left out: the fleet is at its `max_devices` of {settings.max_devices}"

@@ -75,7 +75,7 @@ def test_an_ni_module_gets_the_sensors_whole_range_and_its_current(tmp_path, mon
 @pytest.mark.parametrize(("settings", "package"), [(MCC172, "daqhats"), (NIDAQ, "nidaqmx")])
 def test_names_a_missing_package(monkeypatch, settings, package):
     monkeypatch.setitem(sys.modules, package, None)
-    assert f"pip install {package}" in Reader(build(settings)).failure()
+    assert f".[{settings['type']}]" in Reader(build(settings)).failure()
 
 
 @pytest.mark.parametrize(
