@@ -12,6 +12,13 @@ class UpstreamSettings(BrokerSettings, frozen=True):
     id_is_reserved: ClassVar[bool] = True
 
     prefix: Annotated[str, Meta(description="The start of every topic. It may have several levels.")] = "vibgate"
+    max_publish_rate: Annotated[
+        Annotated[float, Meta(ge=1, le=1e6)] | None,
+        Meta(
+            description="The most messages to publish in a second, for a broker with a quota. "
+            "By default there is no limit until the broker drops messages."
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

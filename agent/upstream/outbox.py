@@ -11,6 +11,7 @@ from pathlib import Path
 from agent.messages.health import OutboxHealth
 from agent.storage import set_aside
 from agent.upstream.ledger import Mark, SeqLedger
+from agent.upstream.salvage import readable_rows
 from agent.upstream.store import Corrupt, OtherVersion, OutboxEntry, Store, Totals
 
 log = logging.getLogger(__name__)
@@ -46,13 +47,16 @@ class Outbox:
         self.last, self._dropped = mark.last, mark.dropped
         log_at_start = self._read_log()  # SQLite silently drops a damaged log from the damage on
         self._open()
-        behind = self._store and mark.last > self._store.totals.last and mark.on_disk > self._on_disk
-        if behind and log_at_start and not self._damage:
+        kept_to = self._store.totals.last if self._store else mark.last
+        is_short = mark.last > kept_to and (mark.on_disk > self._on_disk or self._log_goes_past(kept_to, log_at_start))
+        if is_short and log_at_start and not self._damage:
             with self._guarded():
                 self._replace_file(Corrupt("its newest messages are missing"), 0, log_at_start)
         stored = self._store.totals if self._store else Totals(pending=mark.on_disk)
         self.open_events = dict(stored.open_events)
-        lost = mark.in_memory + max(0, mark.on_disk - stored.pending)
+        # Delivered messages may have come back in the place of the newest, so the number that waits does not tell all.
+        missing = self._count_missing(mark, kept_to) if is_short else 0
+        lost = mark.in_memory + max(missing, mark.on_disk - stored.pending)
         if lost and (self._damage or mark.last > stored.last):
             log.warning("%d undelivered messages were lost when the last run ended; they are counted as dropped", lost)
             self._dropped += lost
@@ -157,6 +161,19 @@ class Outbox:
             with self._guarded():
                 return self._store.read(self._cursor, limit, but_for) if self._store else {}
         return {}
+
+    def _log_goes_past(self, seq: int, write_ahead_log: bytes) -> bool:
+        with suppress(OSError), self._path.open("rb") as file:
+            return any(row > seq and len(columns) > 1 for row, columns in readable_rows(file, write_ahead_log))
+        return False
+
+    def _count_missing(self, mark: Mark, after: int) -> int:
+        """Of the newest messages that waited on disk."""
+        newest = mark.last - mark.in_memory
+        with suppress(OSError, Corrupt):
+            waited = range(max(after, newest - mark.on_disk) + 1, newest + 1)
+            return sum(not self._store.holds(seq) for seq in waited) if self._store else 0
+        return 0
 
     def _read_log(self) -> bytes:
         try:

@@ -28,6 +28,7 @@ _PACKETS_AT_ONCE = 500
 _READ_BYTES = 1 << 18
 _LOGIN_REFUSED = (134, 135, 140)
 _ID_REFUSED, _ID_TAKEN = 133, 142
+_OVER_QUOTA = (151, 159)  # too many connections, or too many attempts
 _WILL_REFUSED = (154, 155)  # retain or QoS not supported
 
 
@@ -193,6 +194,9 @@ class BrokerClient(Client):
             return f"{self.place} refused the login {who}: {cause}; check `username` and the password"
         if reason.value == _ID_REFUSED:
             return f"{self.place} refused the client id {self._client_id.decode()!r}; set `client_id`"
+        if reason.value in _OVER_QUOTA:
+            needs = "each MQTT source, `readings`, `commands` and Sparkplug need a connection of their own"
+            return f"{self.place} refused the connection: {cause}; allow this gateway more sessions, as {needs}"
         self.will_in_doubt = reason.value in _WILL_REFUSED or cause in ("unspecified error", "protocol error")
         if cause in ("unspecified error", "protocol error"):
             return self._word_hang_up()

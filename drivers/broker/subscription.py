@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+FILTERS_AT_ONCE = 8  # the most that AWS IoT Core takes in one SUBSCRIBE
+
 
 class Subscription:
     """Both callbacks run on the network thread. `on_problem` gets a sentence for a technician."""
@@ -30,12 +32,14 @@ class Subscription:
 
         self._topics, self._on_message, self._on_problem = topics, on_message, on_problem
         self._granted = False
+        self._asked: dict[int | None, Sequence[str]] = {}  # by packet, the topics that await their answer
+        self._refused = False
         client = self._client = BrokerClient(broker, "", credential=credential)
         client.reads_ahead = True
         client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
         client.on_connect_fail = lambda *_: on_problem(client.explain())
         client.on_disconnect = lambda _client, _data, _flags, reason, _properties: on_problem(client.explain(reason))
-        client.on_subscribe = lambda _client, _data, _mid, reasons, _properties: self._subscribed(reasons)
+        client.on_subscribe = lambda _client, _data, mid, reasons, _properties: self._subscribed(mid, reasons)
         client.on_message = self._received
 
     @property
@@ -68,12 +72,17 @@ class Subscription:
             self._client.loop_stop()
 
     def _connected(self, reason: "ReasonCode") -> None:
+        self._granted, self._refused, self._asked = False, False, {}
         if not reason.is_failure:  # a refusal is followed by on_disconnect
-            self._client.subscribe([(topic, 1) for topic in self._topics])
+            for start in range(0, len(self._topics), FILTERS_AT_ONCE):
+                topics = self._topics[start : start + FILTERS_AT_ONCE]
+                self._asked[self._client.subscribe([(topic, 1) for topic in topics])[1]] = topics
 
-    def _subscribed(self, reasons: Sequence["ReasonCode"]) -> None:
-        self._granted = not any(reason.is_failure for reason in reasons)
-        for topic, reason in zip(self._topics, reasons, strict=False):
+    def _subscribed(self, mid: int, reasons: Sequence["ReasonCode"]) -> None:
+        topics = self._asked.pop(mid, ())
+        self._refused |= any(reason.is_failure for reason in reasons)
+        self._granted = not (self._asked or self._refused)
+        for topic, reason in zip(topics, reasons, strict=False):
             if reason.is_failure:
                 self._on_problem(f"{self._client.place} refused the subscription to {topic}: {str(reason).lower()}")
             else:

@@ -25,8 +25,8 @@ class Relay:
 
 
 @contextmanager
-def hanging_up(broker, dislikes):
-    """Ends a connection at the first packet from the client for which `dislikes(packet)` holds."""
+def hanging_up(broker, dislikes, swallows=lambda packet: False):
+    """Ends a connection at the first packet from the client that it `dislikes`. What it `swallows` gets no answer."""
 
     class Handler(socketserver.StreamRequestHandler):
         disable_nagle_algorithm = True
@@ -37,7 +37,8 @@ def hanging_up(broker, dislikes):
                 for packet in _packets(self.rfile):
                     if dislikes(packet):
                         break
-                    onward.sendall(packet)
+                    if not swallows(packet):
+                        onward.sendall(packet)
                 onward.shutdown(socket.SHUT_RDWR)
 
         def answer(self, onward):

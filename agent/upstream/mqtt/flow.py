@@ -1,5 +1,6 @@
 """The messages on one connection: which goes next, and what each answer means."""
 
+import math
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -7,13 +8,14 @@ from dataclasses import dataclass
 from agent.upstream.mqtt.connection import Connection, PublishRefusal
 from agent.upstream.mqtt.limits import BrokerLimits
 from agent.upstream.mqtt.outgoing import Outgoing, Probe, Retained
+from agent.upstream.mqtt.pace import Pace
 from agent.upstream.mqtt.refusals import Refusals
 from agent.upstream.mqtt.retained import RetainedStates
 from agent.upstream.mqtt.status import StatusWriter
 from agent.upstream.outbox import Outbox
 from agent.upstream.store import OutboxEntry
 
-ANSWER_S = 12.0  # a link that acknowledges nothing for so long is dead
+ANSWER_S = 12.0  # a link that acknowledges nothing for so long is dead, and a message that others overtook is lost
 ECHO_S = 2.0  # the wait to learn whether the broker sends the status back
 MOST_PER_TURN = 500
 _ECHO = 0  # in place of a packet's number, for a probe that is answered by its echo
@@ -28,6 +30,7 @@ class Traffic:
     status: StatusWriter
     limits: BrokerLimits
     refusals: Refusals
+    pace: Pace
 
 
 class Flow:
@@ -36,9 +39,11 @@ class Flow:
     def __init__(self, connection: Connection, window: int, traffic: Traffic, *, expects_echo: bool) -> None:
         self._connection, self._window = connection, window
         self._outbox, self._states, self._status = traffic.outbox, traffic.states, traffic.status
-        self._limits, self._refusals = traffic.limits, traffic.refusals
+        self._limits, self._refusals, self._pace = traffic.limits, traffic.refusals, traffic.pace
         self._next: deque[Outgoing] = deque()
         self._sent: dict[int, Outgoing] = {}
+        self._sent_at: dict[int, float] = {}  # the oldest first
+        self._answered_up_to = 0.0  # when the newest message that has an answer was sent
         self._sent_alone = False
         self._answer_by = 0.0
         self._expects_echo, self._echo_by = expects_echo, time.monotonic() + ECHO_S
@@ -51,6 +56,12 @@ class Flow:
     @property
     def overdue(self) -> bool:
         return bool(self._sent) and time.monotonic() > self._answer_by
+
+    @property
+    def has_lost_one(self) -> bool:
+        """The broker answers, but has passed over a message. On a slow link, answers keep their order."""
+        oldest = next(iter(self._sent_at.values()), math.inf)
+        return oldest < min(self._answered_up_to, time.monotonic() - ANSWER_S)
 
     def put_status(self, status: Retained) -> None:
         self._next = deque([status, *(message for message in self._next if message.topic != status.topic)])
@@ -71,7 +82,8 @@ class Flow:
                 self._next += self._outbox.take(room - len(self._next), but_for=self._refusals.waiting_topics)
             if self.quiet:
                 self._limits.note_idle()
-            if not self._next or not room or (self._sent and self._sent_alone) or not self._send_next():
+            has_turn = self._next and room and not (self._sent and self._sent_alone)
+            if not (has_turn and self._pace.allows_one() and self._send_next()):
                 return False
         return True
 
@@ -79,6 +91,7 @@ class Flow:
         if (message := self._sent.pop(mid, None)) is None:
             return
         self._answer_by = time.monotonic() + ANSWER_S
+        self._answered_up_to = max(self._answered_up_to, self._sent_at.pop(mid))
         if refusal is None:
             self._accept(message)
         elif isinstance(message, Probe) and (refusal.of_topic or not message.payload.endswith(b" ")):
@@ -137,7 +150,8 @@ class Flow:
             # The same without its padding follows. If that comes back alone, the probe was dropped.
             self._connection.publish(message.topic, message.payload.rstrip(), qos=terms.qos, retain=False)
             mid, self._probe_came_back = _ECHO, False
-        self._sent[mid] = message
+        self._sent[mid], self._sent_at[mid] = message, time.monotonic()
+        self._pace.note_sent()
 
     def _accept(self, message: Outgoing) -> None:
         self._limits.note_answer(message, accepted=True)

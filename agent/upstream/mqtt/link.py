@@ -1,6 +1,7 @@
 """Keeps a connection to the broker and feeds it from the outbox. For one thread."""
 
 import logging
+import math
 import os
 import time
 import zlib
@@ -14,6 +15,7 @@ from agent.upstream.mqtt.connection import Accepted, Answered, Connection, Ended
 from agent.upstream.mqtt.flow import Flow, Traffic
 from agent.upstream.mqtt.limits import BrokerLimits
 from agent.upstream.mqtt.outgoing import Outgoing, Retained
+from agent.upstream.mqtt.pace import BacklogWatch, Pace
 from agent.upstream.mqtt.refusals import Refusals
 from agent.upstream.mqtt.retained import RetainedStates
 from agent.upstream.mqtt.status import StatusWriter
@@ -26,8 +28,9 @@ from drivers.source import SourceError
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 4.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 4.0  # AWS IoT Core takes one CONNECT a second from a client
 MOST_FAILED_SUBSCRIPTIONS = 3  # some brokers hang up on a subscription that their access rules forbid
+RETAINED = ("state", "machine")
 REPEAT_STATES_S = 60.0  # where the broker does not retain them
 NO_RETAIN = "the broker keeps no retained messages, so the states are sent once a minute"
 NO_QOS = "the broker has no QoS 1, so messages go at QoS 0"
@@ -48,7 +51,8 @@ class BrokerLink:
         self._connection: Connection | None = None
         self._flow: Flow | None = None  # once the broker has accepted
         self._attempt = 0  # tells this connection's news from an earlier one's
-        self._connected_at = self._repeat_at = 0.0
+        self._connected_at = self._repeat_at = self._dialled_at = 0.0
+        self._backlog = BacklogWatch()
         self._subscribing = self._leaving = False
         self._warned: list[str] = []
         self._meet_broker()
@@ -57,6 +61,10 @@ class BrokerLink:
     def quiet(self) -> bool:
         """After `pump`: all that can be sent has been answered, and no first attempt to connect is under way."""
         return self._flow.quiet if self._flow else self._error is not None or self._leaving
+
+    @property
+    def pump_within_s(self) -> float:
+        return self._pace.wait_s
 
     def health(self) -> BrokerHealth:
         address = "{}:{}".format(*self._config.mqtt.address)
@@ -73,8 +81,16 @@ class BrokerLink:
         self.states.save()
         if self._flow and self._flow.overdue:
             self._fail(Ended(f"the broker at {self.health().address} does not answer"))
-        if self._connection is None and now >= self._retry_at and not self._leaving:
+        elif self._flow and self._flow.has_lost_one:
+            self._slow_down()
+        if (
+            self._connection is None
+            and now >= max(self._retry_at, self._dialled_at + FIRST_RETRY_S)
+            and not self._leaving
+        ):
             self._connect()
+        self._backlog.note(self._outbox.pending, reachable=self._error is None)
+        self._pace.wait_s = math.inf
         if self._flow is None or self._leaving:
             return
         if self._refusals.offer_is_due():
@@ -106,12 +122,13 @@ class BrokerLink:
         """Start without anything that was learned of a broker."""
         self._wills, self._limits, self._refusals = WillSearch(retain=True), BrokerLimits(), Refusals()
         self._backoff, self._retry_at = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), 0.0
+        self._pace = Pace(self._config.mqtt.max_publish_rate)
         self._error: str | None = None
         self._failed_subscriptions = 0
         self._hangs_up_on_retained = False
 
     def _connect(self) -> None:
-        self._attempt += 1
+        self._attempt, self._dialled_at = self._attempt + 1, time.monotonic()
         settings, hear = self._config.mqtt, partial(self._hear, self._attempt)
         will = self._status.message(self._outbox.health(), online=False)  # a warning could make the CONNECT too large
         try:
@@ -158,8 +175,8 @@ class BrokerLink:
         self._limits.begin(terms._replace(retain=terms.retain and not self._hangs_up_on_retained))
         self._subscribing = self._failed_subscriptions < MOST_FAILED_SUBSCRIPTIONS
         if self._subscribing:
-            connection.subscribe([self._status.topic, topic(self._config, "+", "state")])
-        traffic = Traffic(self._outbox, self.states, self._status, self._limits, self._refusals)
+            connection.subscribe([self._status.topic, *(topic(self._config, "+", each) for each in RETAINED)])
+        traffic = Traffic(self._outbox, self.states, self._status, self._limits, self._refusals, self._pace)
         silent = not (accepted.reports_refusals and terms.qos)
         self._flow = Flow(connection, accepted.window, traffic, expects_echo=silent and self._subscribing)
         self._start_over()
@@ -179,6 +196,15 @@ class BrokerLink:
         if ended.cause != self._error:
             log.warning("Upstream: %s. Messages wait in the outbox", ended.cause)
         self._error, self._retry_at = ended.cause, time.monotonic() + self._backoff.next_wait_s()
+
+    def _slow_down(self) -> None:
+        """MQTT sends a message again only on a new connection. The old one is closed, so that SCADA sees no will."""
+        assert self._connection and self._flow
+        self._pace.note_loss()
+        log.warning("Upstream: the broker drops messages without an answer; sending %.0f a second", self._pace.per_s)
+        self._connection.close()
+        unanswered, self._connection, self._flow = self._flow.end(), None, None
+        self._learn_from(unanswered)
 
     def _learn_from(self, unanswered: list[Outgoing]) -> None:
         """The connection has ended. Was it over something that was sent?"""
@@ -209,7 +235,7 @@ class BrokerLink:
     def _warnings(self) -> list[str]:
         terms = self._limits.terms
         lacks = [None if terms.retain else NO_RETAIN, None if terms.qos else NO_QOS]
-        return list(filter(None, [self._twins.warning, self._limits.warning, *lacks]))
+        return list(filter(None, [self._twins.warning, self._limits.warning, *lacks, self._backlog.warning]))
 
     def _status_warning(self) -> str | None:
         return "; ".join(filter(None, [self._refusals.cause, self._outbox.health().warning, *self._warnings()])) or None

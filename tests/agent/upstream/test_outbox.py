@@ -321,3 +321,19 @@ def test_the_ledger_is_one_file(tmp_path):
         SeqLedger(tmp_path).record(Mark(last))
     assert SeqLedger(tmp_path).mark == Mark(10)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.parametrize("place", [0.05, 0.3, 0.6, 0.9])
+def test_damage_in_the_log_is_counted_when_delivered_messages_come_back_in_place_of_the_newest(tmp_path, place):
+    outbox, log = Outbox(tmp_path / "running", PLENTY), tmp_path / "running" / "outbox.db-wal"
+    add(outbox, 20)
+    before = log.stat().st_size
+    deliver(outbox)
+    for _ in range(5):
+        add(outbox, 1)
+    left = shutil.copytree(tmp_path / "running", tmp_path / "left")
+    flip(left / log.name, before + round(place * (log.stat().st_size - before)))
+    outbox = Outbox(left, PLENTY)
+    missing = set(range(21, 26)) - set(deliver(outbox))
+    assert len(missing) <= min(1, outbox.health().dropped)
+    assert outbox.health().warning
