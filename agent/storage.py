@@ -50,11 +50,21 @@ def write_atomically(path: Path, content: bytes) -> None:
         file.write(content)
 
 
+def set_aside_files(path: Path) -> list[Path]:
+    """What `set_aside` has made of this file, the newest first."""
+    stem = f"{path.name}.corrupt-"
+    try:
+        suffixes = [other.name.removeprefix(stem) for other in path.parent.iterdir() if other.name.startswith(stem)]
+    except OSError:
+        return []
+    return [path.with_name(stem + each) for each in sorted(filter(str.isdecimal, suffixes), key=int, reverse=True)]
+
+
 def set_aside(path: Path) -> Path:
     """Rename a file that cannot be used to NAME.corrupt-N. Only the newest few such files are kept."""
-    stem = f"{path.name}.corrupt-"
-    suffixes = [other.name.removeprefix(stem) for other in path.parent.iterdir() if other.name.startswith(stem)]
-    number = max((int(suffix) for suffix in suffixes if suffix.isdecimal()), default=0) + 1
-    aside = path.rename(path.with_name(f"{stem}{number}"))
-    path.with_name(f"{stem}{number - KEPT_ASIDE}").unlink(missing_ok=True)
+    earlier = set_aside_files(path)
+    number = int(earlier[0].name.rpartition("-")[2]) + 1 if earlier else 1
+    aside = path.rename(path.with_name(f"{path.name}.corrupt-{number}"))
+    for old in earlier[KEPT_ASIDE - 1 :]:
+        old.unlink(missing_ok=True)
     return aside

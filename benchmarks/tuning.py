@@ -14,7 +14,7 @@ import numpy as np
 from agent.config.detection import DetectionSettings
 from agent.training.tune.evaluation import Evaluation, Screened, work_of
 from agent.training.tune.search import tune
-from agent.training.tune.stretches import Stretch, Stretches
+from agent.training.tune.stretches import Column, Stretch, Stretches
 from benchmarks.harness import print_table
 from benchmarks.scorecard.recordings import lookalike, recordings
 from drivers.simulation.faults import inject
@@ -47,7 +47,7 @@ def _plain(rate, seconds):
 
 def tune_on(samples, rate, fitness):
     stretches = Stretches(0)
-    stretches.read([Block(samples[:, None], rate, None)], rate, len(samples))
+    stretches.read([Block(samples[:, None], rate, None)], rate, [Column(0)], len(samples))
     return tune(stretches.kept, DetectionSettings(), fitness=fitness)
 
 

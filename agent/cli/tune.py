@@ -3,7 +3,6 @@
 import argparse
 import logging
 import shlex
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from agent.cli.progress import progress
 from agent.cli.recordings import add_recording_options, channel_names, open_from, open_quietly
 from agent.config.condition import machine_of
 from agent.config.detection import DetectionSettings
+from agent.config.machines import identity_of, is_tacho
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from agent.storage import write_atomically
@@ -21,7 +21,7 @@ from agent.training.tune.evaluation import HEADROOM
 from agent.training.tune.fitness import FITNESSES
 from agent.training.tune.machines import TuningTarget, targets_of
 from agent.training.tune.search import RANGES, Outcome, Result, tune
-from agent.training.tune.stretches import Stretch, Stretches, shortest
+from agent.training.tune.stretches import Column, Stretch, Stretches, shortest
 from drivers.files import Recording
 from drivers.files.folder import Folder
 
@@ -55,7 +55,9 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"--seed: {args.seed} is below 0")
     _CONFIG.check(args.output, args.paths)
     recordings = _open(args)
-    targets = targets_of([name for recording in recordings for name in channel_names(args, recording)], config)
+    names = [name for recording in recordings for name in channel_names(args, recording)]
+    if not (targets := targets_of([name for name in names if not is_tacho(config, name)], config)):
+        raise RunError(f"{recordings[0].path}: it holds only a tacho, and no channel to tune")
     _refuse_loss(args, [line for target in targets for line in target.overrides(dict.fromkeys(RANGES, 0))])
     overrides = list(args.overrides)
     for target in targets:
@@ -76,7 +78,7 @@ def _tune(
     is_named = machine_of(target.channels[0], config.machines).channels is not None
     if unknown and not is_named and any(machine.channels for machine in config.machines):
         log.warning("to tune one of the `machines`, give its names for %s with --as", channels)
-    stretches = _read(args, recordings, target)
+    stretches = _read(args, config, recordings, target)
     if (seconds := sum(stretch.seconds for stretch in stretches)) < ADVISED_S:
         log.warning("%.0f s of signal says little about false events; a minute or more is better", seconds)
     with progress("tuning", 1) as advance:
@@ -94,15 +96,24 @@ def _open(args: argparse.Namespace) -> list[Recording]:
     return [open_from(args, file) for file in files]
 
 
-def _read(args: argparse.Namespace, recordings: list[Recording], target: TuningTarget) -> list[Stretch]:
+def _read(args: argparse.Namespace, config: Config, recordings: list[Recording], target: TuningTarget) -> list[Stretch]:
     recordings = [each for each in recordings if set(channel_names(args, each)) & set(target.channels)]
     stretches, too_short = Stretches(args.seed), []
     for recording in recordings:
-        file, columns = recording.path, [name in target.channels for name in channel_names(args, recording)]
-        blocks = (replace(block, samples=block.samples[:, columns]) for block in recording.blocks())
-        rate_hz, most = recording.rate_hz, MOST_SAMPLES // len(recordings) // sum(columns)
+        file, places = recording.path, {name: index for index, name in enumerate(channel_names(args, recording))}
+        columns = [
+            Column(
+                index,
+                recording.units[index],
+                config.machine_for(name),
+                places.get(identity_of(config, name).tacho or ""),
+            )
+            for name, index in places.items()
+            if name in target.channels
+        ]
+        rate_hz, most = recording.rate_hz, MOST_SAMPLES // len(recordings) // len(columns)
         with progress(f"reading {file.name}", min(most, recording.frames_guess)) as advance:
-            read = stretches.read(blocks, rate_hz, most, advance)
+            read = stretches.read(recording.blocks(), rate_hz, columns, most, advance)
         if read < shortest(rate_hz):
             too_short.append(
                 f"{file}: it lasts {read / rate_hz:.3g} s, which is too short: tuning needs at least "

@@ -6,6 +6,7 @@ and why `1e3` is a number, whatever YAML 1.1 thinks of them.
 
 import codecs
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,6 +63,15 @@ def read_document(path: Path) -> Entry:
         raise UsageError(f"{path}: this is no config: it is larger than {MOST_BYTES >> 20} MiB")
     text = re.sub(r"\r\n?", "\n", _decode(data)).replace("\xa0", " ")  # pasting from a web page brings those
     return _Reader(str(path), path.absolute().parent, numbered=True).read(text)
+
+
+def document_of(value: object, place: str) -> Entry:
+    """Python's dicts, lists, text, numbers and None, as if they had been written in a file."""
+    if isinstance(value, Mapping):
+        return Entry({str(key): document_of(item, place) for key, item in value.items()}, place, Path.cwd())
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return Entry([document_of(item, place) for item in value], place, Path.cwd())
+    return Entry("null" if value is None else str(value), place, Path.cwd(), quoted=isinstance(value, str))
 
 
 def apply_override(document: Entry, override: str) -> None:

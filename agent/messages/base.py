@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import msgspec
+import numpy as np
 
 SCHEMA = 1
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -10,6 +11,15 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def rfc3339(epoch_s: float) -> str:
     return (EPOCH + timedelta(seconds=epoch_s)).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise NotImplementedError(f"{type(value).__name__} has no JSON form")
+
+
+encode = msgspec.json.Encoder(enc_hook=_plain).encode
 
 
 class Message(msgspec.Struct, tag_field="type", kw_only=True):

@@ -8,12 +8,14 @@ from typing import Any
 import msgspec
 
 from agent.messages.base import SCHEMA
-from agent.messages.condition import Degradation, Summary
+from agent.messages.command import Reply
+from agent.messages.condition import Degradation, Limit, Summary
 from agent.messages.conformity import Conformity
-from agent.messages.detection import Anomaly, Change, State
+from agent.messages.detection import Anomaly, Change, Hum, State
 from agent.messages.health import GatewayStatus
+from agent.messages.machine import MachineState
 
-MESSAGES = (Anomaly, Summary, Change, Degradation, Conformity, State, GatewayStatus)
+MESSAGES = (Anomaly, Hum, Summary, Change, Degradation, Limit, Conformity, State, MachineState, GatewayStatus, Reply)
 TIMES = ("time", "start", "end")
 
 

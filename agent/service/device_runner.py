@@ -8,9 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from agent.service.channel_runner import ChannelRunner, SharedServices
+from agent.config.machines import is_tacho
+from agent.machine.engine import Machine
+from agent.service.archive import MOST_FORMATS, SignalFormat
+from agent.service.channel_runner import ChannelRunner
 from agent.service.devices_file import DeviceRecord
-from agent.service.memory import MOST_FORMATS, SignalFormat
+from agent.service.shared import SharedServices
 from agent.service.timing.silence import SnapshotSilence
 from agent.service.timing.timeline import Timeline, is_near
 from drivers.block_queue import Arrival, BlockQueue
@@ -39,17 +42,21 @@ class DeviceRunner:
         shared: SharedServices,
     ) -> None:
         self.record, self._name, self._source, self._queue = record, name, source, queue
-        names = settings.channels_of(name)
+        self._shared, self._stated_hz = shared, getattr(settings, "rate", None)
+        self._names = names = settings.channels_of(name)
         self.label = f"{settings.__struct_config__.tag} source of {', '.join(names)}"
         self._timeline = Timeline(source)
+        self._tachos = [channel for channel in names if is_tacho(shared.config, channel)]
         self.runners = [
-            ChannelRunner(channel, gain, shared, self._timeline.clock.time_of)
+            ChannelRunner(channel, gain, shared, self.label, self._timeline.clock.time_of)
             for channel, gain in zip(names, settings.gains().tolist(), strict=True)
+            if channel not in self._tachos
         ]
         self._started_at = time.monotonic()
         self._snapshots = SnapshotSilence(self._started_at, record.period_s)
         self._signal: SignalFormat | None = None
         self._rate_hz = 0.0  # the corrected one that the channels have been given
+        self._position = self._snapshot_frames = 0
         self._owed = 0  # lost frames that the channels have not been told of yet
         self._snapshot: Samples | None = None  # comes after those, or else `_unread` does
         self._unread: Samples | None = None
@@ -60,6 +67,15 @@ class DeviceRunner:
     @property
     def silent(self) -> bool:
         return self._timeline.silent or self._absence() is not None
+
+    @property
+    def samples_per_s(self) -> float:
+        """Its load, as far as that is known. Snapshots count by their share of the time."""
+        rate_hz = self._rate_hz or next(reversed(self.record.rates_hz), self._stated_hz or 0)
+        if self._source.snapshots:
+            period_s = self._snapshots.period_s
+            rate_hz = min(rate_hz, self._snapshot_frames / period_s) if period_s else 0
+        return rate_hz * len(self._names)
 
     @property
     def rate_warning(self) -> str | None:
@@ -77,6 +93,12 @@ class DeviceRunner:
             if runner.name in earlier:
                 runner.succeed(earlier[runner.name])
             runner.announce()
+        self._shared.machines.devices.add(self)
+
+    def join_machines(self) -> None:
+        for runner in self.runners:
+            runner.join_machine()
+        self._add_tachos()
 
     def turn(self, *, failed: bool, stopping: bool) -> bool:
         """Do a bounded amount of work. True if there may be more."""
@@ -93,6 +115,7 @@ class DeviceRunner:
         for runner in self.runners:
             runner.close_absence()
             runner.finish()
+        self._shared.machines.devices.discard(self)
 
     def _step(self, budget: int, *, hurry: bool) -> int | None:
         """Returns the frames dealt with, or None when nothing can be done now."""
@@ -100,8 +123,7 @@ class DeviceRunner:
             return self._push_gap(budget)
         if (samples := self._snapshot) is not None:
             self._snapshot = None
-            for runner, column in zip(self.runners, samples.T, strict=True):
-                runner.push_snapshot(np.ascontiguousarray(column))
+            self._push(samples, snapshot=True)
             return len(samples)
         if (samples := self._unread) is not None:
             self._unread = samples[budget:] if len(samples) > budget else None
@@ -125,6 +147,8 @@ class DeviceRunner:
             self._rate_hz = self._timeline.rate_hz
             for runner in self.runners:
                 runner.correct_rate(self._rate_hz)
+            for machine in self._timed_machines():
+                machine.correct_tacho_rate(self._rate_hz)
         if len(block.samples) == too_late:
             return
         if block.snapshot:
@@ -150,13 +174,15 @@ class DeviceRunner:
         self._signal, self._rate_hz = SignalFormat(nominal_hz, block.unit, 1.0), nominal_hz
         for runner in self.runners:
             runner.close_absence()
-            runner.tune_to(SignalFormat(nominal_hz, block.unit, runner.gain))
+            unit = block.unit
+            runner.tune_to(SignalFormat(nominal_hz, unit, runner.gain))
+        self._add_tachos()
         self._timeline.begin(block.rate_hz)
 
     def _note_snapshot(self, arrival: Arrival) -> None:
         block, frames = arrival.block, len(arrival.block.samples)
         self._snapshots.arrived(arrival.moment, frames / block.rate_hz, missed=block.lost / frames)
-        period_s = self._snapshots.period_s
+        self._snapshot_frames, period_s = frames, self._snapshots.period_s
         if period_s and not math.isclose(period_s, self.record.period_s or 0, rel_tol=NEW_PERIOD):
             self.record = DeviceRecord(self.record.rates_hz, period_s)
         for runner in self.runners:
@@ -166,19 +192,30 @@ class DeviceRunner:
         self._push_gathered()
         count = min(self._owed, MISSED_FRAMES if self._source.snapshots else budget)
         self._owed -= count
-        for runner in self.runners:
-            if self._source.snapshots:  # missed captures must not run into the next one's summary
-                runner.push_snapshot(np.full(count, np.nan, np.float32))
-            else:
-                runner.skip(count)
+        # Missed captures must not run into the next one's summary.
+        self._push(np.broadcast_to(np.float32("nan"), (count, len(self._names))), snapshot=self._source.snapshots)
         return count
 
     def _push_gathered(self) -> None:
         """Many small blocks cost less as one, and the channels' output is the same."""
         if gathered := self._gathered:
-            samples, self._gathered = np.concatenate(gathered) if len(gathered) > 1 else gathered[0], []
-            for runner, column in zip(self.runners, samples.T, strict=True):
-                runner.push(column)
+            self._gathered = []
+            self._push(np.concatenate(gathered) if len(gathered) > 1 else gathered[0], snapshot=False)
+
+    def _push(self, frames: Samples, *, snapshot: bool) -> None:
+        for runner in self.runners:
+            runner.prepare()
+        columns = dict(zip(self._names, frames.T, strict=True))
+        self._shared.machines.drive(lambda plant: plant.push(columns, snapshot=snapshot), self.runners, len(frames))
+        self._position += len(frames)
+
+    def _timed_machines(self) -> list[Machine]:
+        return [machine for tacho in self._tachos for machine in self._shared.machines.of(tacho)]
+
+    def _add_tachos(self) -> None:
+        first, time_of = self._position, self._timeline.clock.time_of
+        for machine in self._timed_machines() if self._rate_hz else ():
+            machine.add_tacho(self._rate_hz, lambda n: time_of(first + n), self.label, first)
 
     def _absence(self) -> tuple[float, str] | None:
         """For how long, and in what words, where a silence cannot be counted in samples."""

@@ -6,8 +6,8 @@ from agent.config.root import Config
 from agent.errors import UsageError
 from drivers.source import SourceSettings
 
-MAX_CHANNELS = 256
 MAX_SAMPLES_PER_S = 4_096_000  # all the channels share one core
+ADVICE = "share the sources among several agents, each with its own `gateway` and `state_dir`"
 ASSUMED_RATE_HZ = 25_600  # for an estimate, where only the device or the file knows the rate
 
 
@@ -27,17 +27,24 @@ AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 6)
 
 
 def check_limits(config: Config) -> None:
-    """Raises UsageError. The total rate counts only stated rates, and one device of a fleet."""
-    advice = "share the sources among several agents, each with its own `gateway` and `state_dir`"
-    if (channels := config.most_channels) > MAX_CHANNELS:
-        fleets = "lower a fleet's `max_devices`, or " if any(source.is_fleet for source in config.sources) else ""
-        raise UsageError(f"sources: {channels:,} channels are more than the limit of {MAX_CHANNELS}; {fleets}{advice}")
+    """Raises UsageError. Only stated rates count, and one device of a fleet."""
     total = sum(len(source.channel_names) * _rate_hz(source, unknown=0) for source in config.sources)
     if total > MAX_SAMPLES_PER_S:
         raise UsageError(
             f"sources: all channels together give {total:,.0f} samples a second, more than the limit of "
-            f"{MAX_SAMPLES_PER_S:,}; lower a `rate`, or {advice}"
+            f"{MAX_SAMPLES_PER_S:,}; lower a `rate`, or {ADVICE}"
         )
+
+
+def load_warnings(config: Config) -> list[str]:
+    """What `check` says of a config that starts, and that may yet grow past the limit."""
+    worst = sum(source.most_channels * _rate_hz(source, unknown=0) for source in config.sources)
+    if worst <= MAX_SAMPLES_PER_S:
+        return []
+    return [
+        f"with every fleet at its `max_devices`, the channels give {worst:,.0f} samples a second. The limit is "
+        f"{MAX_SAMPLES_PER_S:,}, and the devices that would pass it are refused; lower `max_devices`, or {ADVICE}"
+    ]
 
 
 def estimate_needs(config: Config) -> Needs:

@@ -2,12 +2,14 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from agent.messages.health import SourceHealth
-from agent.service.channel_runner import ChannelRunner, SharedServices
+from agent.service.channel_runner import ChannelRunner
 from agent.service.device_runner import DeviceRunner
 from agent.service.devices_file import DeviceRecord, DevicesFile
+from agent.service.limits import MAX_SAMPLES_PER_S
+from agent.service.shared import SharedServices
 from agent.service.source_thread import SourceThread
 from drivers.block_queue import BlockQueue
 from drivers.source import Source, SourceSettings
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 
 WARN_EVERY_S = 3600.0
 SAVE_EVERY_S = 600.0  # a new device is saved at once
+RETRY_S = 5.0
 FIRST_DEVICE_S = 5.0
 
 
@@ -29,13 +32,17 @@ class Pipeline:
         self._queue = BlockQueue(live=source.endless)
         self._thread = SourceThread(source, self._queue, self._label, len(settings.channels))
         self._devices: dict[str, DeviceRunner] = {}  # replaced, never changed, as other threads read it
-        self._name_clash: str | None = None
+        self._refused: dict[str, str] = {}  # why, by device; the source bounds their number
         self._file = DevicesFile(shared.state_dir, settings)
         self._saved: dict[str, DeviceRecord] = {}
-        self._save_at = 0.0
+        self._save_at = self._retry_at = 0.0
         self._warn_at: dict[str, float] = {}
         self._started_at = time.monotonic()
         self.finished = False
+
+    @property
+    def devices(self) -> list[DeviceRunner]:
+        return list(self._devices.values())
 
     @property
     def runners(self) -> list[ChannelRunner]:
@@ -49,6 +56,7 @@ class Pipeline:
     def start(self, earlier: Mapping[str, ChannelRunner]) -> None:
         """`earlier` holds the channels from before a reload."""
         self._saved = self._file.load()
+        self._forget(getattr(self.settings, "ignore_devices", ()))
         for name in self._source.expect(list(self._saved)) if self.settings.is_fleet else [""]:
             self._add(name, earlier)
         self._thread.start()
@@ -69,7 +77,7 @@ class Pipeline:
         if too_late := sum(device.too_late for device in devices.values()):
             counters["late_frames"] = too_late
         names = [runner.name for runner in self.runners] or self.settings.channel_names
-        return SourceHealth(self._type, names, error, counters)
+        return SourceHealth(self._type, names, error, counters, ended=self.finished)
 
     def warnings(self) -> list[str]:
         """What makes its results doubtful or incomplete, although it delivers."""
@@ -81,13 +89,15 @@ class Pipeline:
             return False
         ended, failed = not self._thread.running, self._thread.error is not None
         for name in self._queue.devices:
-            if name not in self._devices and not self._add(name, {}):
+            if name not in self._devices and not (self._has_room_for(name) and self._add(name, {})):
                 while self._queue.take(name):
                     pass
         stopping = ended or self._thread.stopping
         busy = [device.turn(failed=failed, stopping=stopping) for device in self._devices.values()]
+        self._shared.machines.settle()
         self._log_warnings()
         self._save()
+        self._shared.memory.shelf.retry()
         if ended and not any(busy):
             self.finish()
         return any(busy)
@@ -97,8 +107,10 @@ class Pipeline:
             return
         for device in self._devices.values():
             self._end(device)
-        self._save_at = 0.0
+        self._shared.machines.settle()
+        self._save_at = self._retry_at = 0.0
         self._save()
+        self._shared.memory.shelf.retry(now=True)
         self.finished = True
 
     def yield_names(self) -> None:
@@ -113,14 +125,34 @@ class Pipeline:
         if self.settings.is_fleet:
             channels, shared = set(self.settings.channels_of(name)), self._shared
             if taken := channels & {*shared.config.channel_names, *shared.fleet_channels}:
-                self._name_clash = f"the device {name!r} is ignored, as there already is a channel {min(taken)!r}"
+                self._refused[name] = f"there already is a channel {min(taken)!r}"
                 return False
             shared.fleet_channels |= channels
         record = self._saved.get(name, DeviceRecord())
         device = DeviceRunner(name, record, self.settings, self._source, self._queue, self._shared)
         self._devices = self._devices | {name: device}
+        self._refused.pop(name, None)
         device.start(earlier)
         return True
+
+    def _has_room_for(self, name: str) -> bool:
+        """Whether a new device of a fleet fits into the load. How often snapshots come is not known yet."""
+        first = self._queue.first(name)
+        own = first.block.rate_hz * len(self.settings.channels) if first and not first.block.snapshot else 0
+        if self._load() + own <= MAX_SAMPLES_PER_S:
+            return True
+        self._refused[name] = f"the agent would pass its limit of {MAX_SAMPLES_PER_S:,} samples a second"
+        return False
+
+    def _load(self) -> float:
+        return sum(device.samples_per_s for device in self._shared.machines.devices)
+
+    def _forget(self, devices: Iterable[str]) -> None:
+        """Delete what ignored devices have learned, unless another source has taken over their names."""
+        taken = {*self._shared.config.channel_names, *self._shared.fleet_channels}
+        for device in self._saved.keys() & devices:
+            for channel in set(self.settings.channels_of(device)) - taken:
+                self._shared.memory.forget(channel)
 
     def _end(self, device: DeviceRunner) -> None:
         device.finish()
@@ -129,8 +161,10 @@ class Pipeline:
     def _warnings(self) -> dict[tuple[str, str], str]:
         """By place and subject."""
         found = {(self._label, subject): text for subject, text in self._source.warnings().items()}
-        if self._name_clash:
-            found[self._label, "names"] = self._name_clash
+        if refused := self._refused.copy():
+            name, cause = min(refused.items())
+            more = f" ({len(refused)} devices are ignored in all)" if len(refused) > 1 else ""
+            found[self._label, "devices"] = f"the device {name!r} is ignored, as {cause}{more}"
         return found | {(each.label, "rate"): text for each in self._devices.values() if (text := each.rate_warning)}
 
     def _log_warnings(self) -> None:
@@ -143,10 +177,12 @@ class Pipeline:
         records = {name: device.record for name, device in self._devices.items()}
         if records == self._saved or not (self._source.networked or self._source.snapshots):
             return
-        if time.monotonic() >= self._save_at or _outline(records) != _outline(self._saved):
-            self._saved, self._save_at = records, time.monotonic() + SAVE_EVERY_S
+        now = time.monotonic()
+        if now >= self._retry_at and (now >= self._save_at or _outline(records) != _outline(self._saved)):
+            self._retry_at = now + RETRY_S
             with self._shared.problems.contained(f"the list of devices of the {self._label}"):
                 self._file.save(records)
+                self._saved, self._save_at, self._retry_at = records, now + SAVE_EVERY_S, 0.0
 
 
 def _outline(records: dict[str, DeviceRecord]) -> dict[str, tuple[bool, bool]]:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Protocol
 
 import msgspec
-import numpy as np
 
 from agent.config.root import Config
 from agent.messages.base import Message, Numbered
-from agent.messages.detection import Anomaly
+from agent.messages.base import encode as encode
+from agent.messages.detection import Anomaly, Hum
 from agent.messages.health import BrokerHealth, OutboxHealth
 
 
@@ -20,8 +20,8 @@ class Sender(Protocol):
     def publish(self, message: Message) -> None:
         """Set its `seq`, if it has one, and send it."""
 
-    def retire(self, channel: str) -> None:
-        """Take back the retained state of a channel that is no longer configured."""
+    def retire(self, name: str, message_type: str = "state") -> None:
+        """Take back the retained state of a channel or a machine that is no longer configured."""
 
     def retire_unannounced(self) -> None:
         """Take back the retained states of earlier runs, but for the channels that have published one in this run."""
@@ -42,16 +42,7 @@ def topic(config: Config, *levels: str) -> str:
     return "/".join([config.mqtt.prefix, config.gateway, *levels])
 
 
-def _plain(value: object) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise NotImplementedError(f"{type(value).__name__} has no JSON form")
-
-
-encode = msgspec.json.Encoder(enc_hook=_plain).encode
-
-
-def cut_short(event: Anomaly, cause: str) -> Anomaly:
+def cut_short(event: Anomaly | Hum, cause: str) -> Anomaly | Hum:
     """Close an open event whose real end nobody saw."""
     reason = f"{event.reason} It may have lasted longer: {cause}."
     return msgspec.structs.replace(event, state="closed", time=event.end, reason=reason)
@@ -77,7 +68,7 @@ class SinkSender:
 
     def start(self) -> None: ...
 
-    def retire(self, channel: str) -> None: ...
+    def retire(self, name: str, message_type: str = "state") -> None: ...
 
     def retire_unannounced(self) -> None: ...
 

@@ -16,7 +16,7 @@ from agent.config.root import Config
 from agent.errors import RunError
 from agent.messages.base import Message, Numbered
 from agent.messages.condition import Summary
-from agent.messages.detection import Anomaly
+from agent.messages.detection import Anomaly, Hum
 from agent.messages.health import BrokerHealth, OutboxHealth
 from agent.upstream.mqtt.link import BrokerLink
 from agent.upstream.outbox import Outbox
@@ -59,7 +59,7 @@ class Uplink:
         events = []
         for name, payload in left_open.items():
             try:
-                events.append(event := msgspec.json.decode(payload, type=Anomaly))
+                events.append(event := msgspec.json.decode(payload, type=Anomaly | Hum))
                 self._outbox.open_events[event.event] = payload
             except msgspec.DecodeError as error:
                 log.warning("The open event %s cannot be closed, as its record is damaged: %s", name, error)
@@ -76,10 +76,10 @@ class Uplink:
         entry = OutboxEntry(message.seq, name, encode(message), isinstance(message, Summary))
         self._wait(self._room.acquire)
         self._last = message.seq
-        self._tasks.put(partial(self._add, entry, message if isinstance(message, Anomaly) else None))
+        self._tasks.put(partial(self._add, entry, message if isinstance(message, Anomaly | Hum) else None))
 
-    def retire(self, channel: str) -> None:
-        self._tasks.put(partial(self._link.states.put, topic(self._config, channel, "state"), b""))
+    def retire(self, name: str, message_type: str = "state") -> None:
+        self._tasks.put(partial(self._link.states.put, topic(self._config, name, message_type), b""))
 
     def retire_unannounced(self) -> None:
         self._tasks.put(self._link.states.clear_left_over)
@@ -139,7 +139,7 @@ class Uplink:
 
     def _turn(self) -> None:
         with suppress(Empty):
-            self._tasks.get(timeout=max(0, min(IDLE_S, self._commit_at - time.monotonic())))()
+            self._tasks.get(timeout=max(0, min(IDLE_S, self._link.pump_within_s, self._commit_at - time.monotonic())))()
             for _ in range(BATCH):
                 self._tasks.get_nowait()()
         self._commit_within(self._outbox.commit_within_s)
@@ -148,12 +148,12 @@ class Uplink:
         self._link.pump()
         self._report()
 
-    def _add(self, entry: OutboxEntry, anomaly: Anomaly | None) -> None:
+    def _add(self, entry: OutboxEntry, event: Anomaly | Hum | None) -> None:
         self._batch.append(entry)
-        if anomaly and anomaly.state == "open":
-            self._outbox.open_events[anomaly.event] = entry.payload.decode()
-        elif anomaly:
-            self._outbox.open_events.pop(anomaly.event, None)
+        if event and event.state == "open":
+            self._outbox.open_events[event.event] = entry.payload.decode()
+        elif event:
+            self._outbox.open_events.pop(event.event, None)
         self._commit_within(SUMMARY_WAIT_S if entry.summary else 0)
 
     def _commit_within(self, delay_s: float) -> None:

@@ -1,13 +1,15 @@
-"""What a fresh detector makes of an excerpt, at another sensitivity."""
+"""What a fresh engine makes of an excerpt, at another sensitivity."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import msgspec
 import numpy as np
 
+from agent.channel import Channel
 from agent.config.root import Config
-from agent.detection.detector import Detector, Finding
 from agent.detection.judged import Judged
+from agent.machine.playback import SENSOR, Playback, trial_config
+from agent.messages.base import Message
 from agent.messages.detection import Anomaly, Change
 from agent.web.excerpt import Excerpt
 from agent.web.sketch import SignalPlot, Sketch, plot_signal
@@ -20,32 +22,39 @@ class Replay(msgspec.Struct):
     suggestion: Suggestion
 
 
+class _Sketcher:
+    """An Observer that draws what it is shown."""
+
+    def __init__(self, excerpt: Excerpt) -> None:
+        self.sketch = Sketch(excerpt.rate_hz, excerpt.unit, 0, excerpt.end - excerpt.start)
+
+    def on_judged(self, channel: Channel, judged: Judged) -> None:
+        self.sketch.add(judged)
+
+    def on_message(self, channel: Channel, message: Message) -> None:
+        if isinstance(message, Anomaly) and message.state == "closed":
+            self.sketch.mark(message.kind, message.start_sample, message.end_sample)
+        elif isinstance(message, Change):
+            self.sketch.mark(message.type, message.sample, message.sample)
+
+
 def replay(
     excerpt: Excerpt, config: Config, channel: str, sensitivity: float, origin: int, pace: Callable[[], None]
 ) -> Replay:
-    """With the channel's own settings but for the sensitivity. `pace` is called between pieces, to hold it back."""
+    """With the channel's own settings but for the sensitivity. `pace` is called between pieces, to hold it back.
+
+    An excerpt holds one channel, so the replay has no witnesses, no tacho and no readings.
+    """
     settings = msgspec.structs.replace(config.detection_for(channel), sensitivity=sensitivity)
-    detector = Detector(settings, excerpt.rate_hz)
-    detector.set_speed(config.machine_for(channel).shaft_hz({}), measured=False)  # readings are not kept
-    sketch = Sketch(excerpt.rate_hz, excerpt.unit, 0, excerpt.end - excerpt.start)
-    for finding in _findings(excerpt, detector, pace):
-        if isinstance(finding, Judged):
-            sketch.add(finding)
-        elif isinstance(finding, Anomaly) and finding.state == "closed":
-            sketch.mark(finding.kind, finding.start_sample, finding.end_sample)
-        elif isinstance(finding, Change):
-            sketch.mark(finding.type, finding.sample, finding.sample)
-    suggestion = suggest_sensitivity(config, channel, sensitivity)
-    return Replay(plot_signal(excerpt, origin), sketch.plot(origin - excerpt.start), suggestion)
-
-
-def _findings(excerpt: Excerpt, detector: Detector, pace: Callable[[], None]) -> Iterator[Finding]:
-    snapshots = any(piece.last for piece in excerpt.pieces[:-1])
-    held = []
+    sketcher, trial = _Sketcher(excerpt), trial_config(config.machine_for(channel), settings)
+    playback = Playback(trial, {SENSOR: "g" if excerpt.unit else None}, excerpt.rate_hz, observers=[sketcher])
+    snapshots, held = any(piece.last for piece in excerpt.pieces[:-1]), []
     for piece in excerpt.pieces:
         held.append(piece.unpack().samples)
         if piece.last or not snapshots:
             pace()
-            yield from detector.push(np.concatenate(held), snapshot=snapshots)
+            playback.push(np.concatenate(held)[:, None], snapshot=snapshots)
             held.clear()
-    yield from detector.flush()
+    playback.finish()
+    suggestion = suggest_sensitivity(config, channel, sensitivity)
+    return Replay(plot_signal(excerpt, origin), sketcher.sketch.plot(origin - excerpt.start), suggestion)

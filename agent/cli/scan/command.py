@@ -21,6 +21,7 @@ from agent.cli.recordings import (
 )
 from agent.cli.scan.output import JsonLines, Output, Table
 from agent.cli.scan.sensor import RecordedSensor
+from agent.config.machines import is_tacho
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from drivers.files.folder import Folder
@@ -91,9 +92,9 @@ class _Scan:
             model, total = open_from(args, given), 1
             recordings = iter([model])
         names = channel_names(args, model)
-        with self._clean_writer(names) as writer:
+        with self._clean_writer([name for name in names if not is_tacho(self._config, name)]) as writer:
             observers = [observer for observer in (self._begin_report(given), writer) if observer]
-            sensor = RecordedSensor(model, names, self._config, observers, args.period)
+            sensor = RecordedSensor(model, names, self._config, observers, args.period, traced=bool(args.report))
             self._output.begin(given, sensor)
             with progress(path.name or given, total) as advance:
                 for number, recording in enumerate(recordings):

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.channel import Channel, Observer
+from agent.channel import Observer
 from agent.config.root import Config
+from agent.machine.playback import Playback
 from agent.messages.base import Message
 from drivers.files import Recording
 from drivers.source import Samples, SourceError
@@ -37,36 +38,38 @@ class RecordedSensor:
         config: Config,
         observers: Sequence[Observer],
         period_s: float | None = None,
+        traced: bool = False,
     ) -> None:
-        self.names, self.rate_hz, self._period_s = names, model.rate_hz, period_s
+        self.rate_hz, self._period_s = model.rate_hz, period_s
         self._files: list[_File] = []
         self._seam_seen = False
-        self._channels = [
-            Channel(name, model.rate_hz, unit, config, self._time_of, observers)
-            for name, unit in zip(names, model.units, strict=True)
-        ]
+        units = dict(zip(names, model.units, strict=True))
+        self._playback = Playback(config, units, model.rate_hz, self._time_of, observers, traced=traced)
+        self.names = list(self._playback.channels)
+        if not self.names:
+            raise SourceError(f"{model.path}: it holds only a tacho, and no channel to judge")
+        for tacho in self._playback.missing_tachos:
+            log.warning("%s: it has no channel %r, so the speed is unknown; --as names channels", model.path, tacho)
 
     def feed(self, recording: Recording, number: int, advance: Callable[[float], None]) -> Iterator[list[Message]]:
         """Judge a file. `number` counts unreadable ones too; `advance` gets the share of it that each step has done."""
         if self._period_s:
             snapshot = _whole(recording)
             self._begin(recording, number)
-            for channel, samples in zip(self._channels, snapshot.T, strict=True):
-                yield channel.push_snapshot(np.ascontiguousarray(samples))
+            yield self._playback.push(snapshot, snapshot=True)
             advance(1)
             return
         self._begin(recording, number)
         for block in recording.blocks():
             # In steps, so that the channels stay level for observers that interleave them.
             for done in range(0, block.lost, _SKIP_FRAMES):
-                for channel in self._channels:
-                    yield channel.skip(min(_SKIP_FRAMES, block.lost - done))
-            for channel, samples in zip(self._channels, block.samples.T, strict=True):
-                yield channel.push(samples)
+                shape = min(_SKIP_FRAMES, block.lost - done), block.samples.shape[1]
+                yield self._playback.push(np.full(shape, np.nan, np.float32))
+            yield self._playback.push(block.samples)
             advance(len(block.samples) / max(recording.frames_guess, len(block.samples)))
 
     def finish(self) -> list[Message]:
-        return [message for channel in self._channels for message in channel.finish()]
+        return self._playback.finish()
 
     def locate(self, sample: int) -> str:
         """Where a person finds a sample: the seconds into its file, and in a folder the file's name."""
@@ -75,7 +78,7 @@ class RecordedSensor:
         return f"{name}{(sample - file.start) / self.rate_hz:.3f} s"
 
     def _begin(self, recording: Recording, number: int) -> None:
-        position, own_time = self._channels[0].position, recording.start_time
+        position, own_time = self._playback.position, recording.start_time
         if not self._files:
             time = own_time or number * (self._period_s or 0.0)
         elif self._period_s:

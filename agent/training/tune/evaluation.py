@@ -1,5 +1,6 @@
 """Puts settings to the test on a user's recording: known faults are written into it, and the rest must stay."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle, pairwise
@@ -9,8 +10,8 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from agent.config.detection import DetectionSettings, KeptKind
-from agent.detection.detector import Detector
 from agent.detection.spans import runs
+from agent.machine.playback import SENSOR, TACHO, Playback, trial_config
 from agent.messages.detection import Anomaly
 from agent.training.tune.score import Mask, closed_events, fault_score, mask_of
 from agent.training.tune.stretches import Stretch
@@ -27,8 +28,12 @@ HABIT_EVENTS, HABIT_SHARE = 4, 0.75
 
 
 def find(stretch: Stretch, settings: DetectionSettings, boost: float = 1.0) -> list[Anomaly]:
-    detector = Detector(replace(settings, sensitivity=settings.sensitivity * boost), stretch.rate_hz, traced=False)
-    return closed_events([*detector.push(stretch.samples), *detector.flush()])
+    config = trial_config(stretch.machine, replace(settings, sensitivity=settings.sensitivity * boost))
+    units, frames = {SENSOR: stretch.unit}, stretch.samples[:, None]
+    if stretch.tacho is not None:
+        units[TACHO], frames = None, np.column_stack([stretch.samples, stretch.tacho])
+    playback = Playback(config, units, stretch.rate_hz)
+    return closed_events([*playback.push(frames), *playback.finish()])
 
 
 def cut_by(events: Sequence[Anomaly], stretch: Stretch, widened_s: float = 0.0) -> Mask:
@@ -138,7 +143,7 @@ class Evaluation:
             faults.append(
                 (slot, inject(next(self._kinds), samples[slot], rate_hz, start, self._rng, longest_s=longest_s))
             )
-        return Trial(part, Stretch(samples, rate_hz), faults)
+        return Trial(part, dataclasses.replace(part.stretch, samples=samples), faults)
 
 
 def work_of(stretch: Stretch) -> float:

@@ -1,11 +1,13 @@
 """A bounded, even sample of the recordings to tune on."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.source import Block, Samples
+from agent.config.condition import MachineSettings
+from drivers.source import Block, Samples, Unit
 
 KEPT = 8
 LONGEST_S, SHORTEST_S = 30.0, 4.0
@@ -14,17 +16,33 @@ MOST_SAMPLES, FEWEST_SAMPLES = 1 << 21, 1500  # fast sensors get shorter stretch
 
 @dataclass(frozen=True)
 class Stretch:
-    """Consecutive samples of one channel, NaN where lost."""
+    """Consecutive samples of one channel, NaN where lost, with what its engine needs to know besides."""
 
     samples: Samples
     rate_hz: float
+    unit: Unit | None = None
+    machine: MachineSettings = field(default_factory=MachineSettings)
+    tacho: Samples | None = None
 
     @property
     def seconds(self) -> float:
         return len(self.samples) / self.rate_hz
 
     def halves(self) -> list["Stretch"]:
-        return [Stretch(half, self.rate_hz) for half in np.array_split(self.samples, 2)]
+        middle = (len(self.samples) + 1) // 2
+        return [
+            replace(self, samples=self.samples[half], tacho=None if self.tacho is None else self.tacho[half])
+            for half in (slice(middle), slice(middle, None))
+        ]
+
+
+class Column(NamedTuple):
+    """A channel of a recording to take stretches from."""
+
+    place: int
+    unit: Unit | None = None
+    machine: MachineSettings = MachineSettings()
+    tacho: int | None = None  # the place of its machine's tacho
 
 
 def shortest(rate_hz: float) -> int:
@@ -40,7 +58,12 @@ class Stretches:
         self._rng, self._seen = np.random.default_rng(seed), 0
 
     def read(
-        self, blocks: Iterable[Block], rate_hz: float, most: int, advance: Callable[[float], None] = lambda _: None
+        self,
+        blocks: Iterable[Block],
+        rate_hz: float,
+        columns: Sequence[Column],
+        most: int,
+        advance: Callable[[float], None] = lambda _: None,
     ) -> int:
         """Take in a recording, or about its first `most` frames. Returns the frames read."""
         size = max(shortest(rate_hz), min(round(LONGEST_S * rate_hz), MOST_SAMPLES), 2 * FEWEST_SAMPLES)
@@ -54,22 +77,24 @@ class Stretches:
                 whole = np.concatenate(pending)
                 waiting %= size
                 for frames in whole[: len(whole) - waiting].reshape(-1, size, whole.shape[1]):
-                    self._offer(frames, rate_hz)
+                    self._offer(frames, rate_hz, columns)
                 pending = [whole[len(whole) - waiting :].copy()]
             if read >= max(most, shortest(rate_hz)):
                 break
         if waiting >= shortest(rate_hz):
-            self._offer(np.concatenate(pending), rate_hz)
+            self._offer(np.concatenate(pending), rate_hz, columns)
         return read
 
-    def _offer(self, frames: Samples, rate_hz: float) -> None:
-        for samples in frames.T:
+    def _offer(self, frames: Samples, rate_hz: float, columns: Sequence[Column]) -> None:
+        for column in columns:
+            samples = frames[:, column.place]
             if not all(map(_is_alive, np.array_split(samples, 2))):
                 continue
             self._seen += 1
             place = len(self.kept) if len(self.kept) < KEPT else int(self._rng.integers(self._seen))
             if place < KEPT:
-                self.kept[place : place + 1] = [Stretch(samples.copy(), rate_hz)]
+                tacho = None if column.tacho is None else frames[:, column.tacho].copy()
+                self.kept[place : place + 1] = [Stretch(samples.copy(), rate_hz, column.unit, column.machine, tacho)]
 
 
 def _pieces(blocks: Iterable[Block], longest_gap: int) -> Iterator[Samples]:

@@ -16,7 +16,12 @@ def quick_and_patient(monkeypatch):
 
 @pytest.fixture
 def restored(monkeypatch):
-    """The name of each channel that takes over learned state."""
+    """The name of each channel that takes over learned state to judge samples with it."""
     names, restore = [], Channel.restore
-    monkeypatch.setattr(Channel, "restore", lambda self, learned: (names.append(self.name), restore(self, learned)))
+
+    def noting(channel, learned):
+        names.extend([channel.name] if channel.observers else [])
+        restore(channel, learned)
+
+    monkeypatch.setattr(Channel, "restore", noting)
     return names

@@ -3,7 +3,7 @@ import pytest
 from agent.config.root import Config
 from agent.config.web import WebSettings
 from agent.errors import UsageError
-from agent.service.limits import MAX_CHANNELS, check_limits, estimate_needs
+from agent.service.limits import check_limits, estimate_needs, load_warnings
 from drivers.mqtt.source import MqttSettings
 from tests.rigs.command import vibgate, write_config
 
@@ -17,16 +17,15 @@ def sensors(count, rate, prefix="c", **settings):
 
 
 @pytest.mark.parametrize("command", ["check", "run"])
-def test_a_thousand_channels_are_refused_at_once(tmp_path, command):
+def test_too_much_load_is_refused_at_once(tmp_path, command):
     config = write_config(tmp_path, state_dir="state", sources=[{"type": "simulator", "channels": names(1000)}])
-    assert "1,000 channels are more than the limit of 256" in vibgate(command, "-c", config, status=2).stderr
+    assert "samples a second, more than the limit" in vibgate(command, "-c", config, status=2).stderr
     assert not (tmp_path / "state").exists()
 
 
 def test_the_limits_hold_for_the_sum_of_all_sources():
-    check_limits(Config(sources=[sensors(MAX_CHANNELS, 16_000)]))
-    with pytest.raises(UsageError, match="257 channels"):
-        check_limits(Config(sources=[sensors(MAX_CHANNELS, 100), sensors(1, 100, "d")]))
+    check_limits(Config(sources=[sensors(256, 16_000)]))
+    check_limits(Config(sources=[sensors(200, 100), sensors(200, 100, "d")]))
     with pytest.raises(UsageError, match="4,608,000 samples a second"):
         check_limits(Config(sources=[sensors(24, 96_000), sensors(24, 96_000, "d")]))
 
@@ -48,8 +47,9 @@ def test_more_channels_a_higher_rate_and_the_page_each_need_more():
 def test_a_fleet_counts_with_all_the_devices_that_it_may_have():
     def fleet(devices):
         channels = ["{device}-x", "{device}-y"]
-        return Config(sources=[MqttSettings(topic="p/{device}", rate=1000, channels=channels, max_devices=devices)])
+        return Config(sources=[MqttSettings(topic="p/{device}", rate=16_000, channels=channels, max_devices=devices)])
 
-    assert estimate_needs(fleet(20)) == estimate_needs(Config(sources=[sensors(40, 1000)]))
-    with pytest.raises(UsageError, match=r"258 channels.*max_devices"):
-        check_limits(fleet(129))
+    assert estimate_needs(fleet(20)) == estimate_needs(Config(sources=[sensors(40, 16_000)]))
+    check_limits(fleet(129))
+    assert load_warnings(fleet(128)) == []
+    assert "4,128,000 samples a second" in load_warnings(fleet(129))[0]

@@ -4,8 +4,9 @@ import pytest
 from agent.channel import Channel
 from agent.config.condition import DegradationSettings
 from agent.config.root import Config
-from agent.service import memory
-from agent.service.memory import MOST_FORMATS, Memory, SignalFormat
+from agent.service import archive
+from agent.service.archive import MOST_FORMATS, SignalFormat
+from agent.service.memory import Memory
 
 CONFIG = Config(degradation=DegradationSettings(reference_points=5))
 USUAL = SignalFormat(2000, "g", 1.0)
@@ -75,7 +76,7 @@ def test_a_reset_reaches_every_signal(tmp_path):
 @pytest.mark.parametrize(("damage", "cause"), [("cut", "zip"), ("rubbish", "NumPy archive"), ("newer", "version 2")])
 def test_an_unusable_file_is_set_aside_with_the_cause(tmp_path, monkeypatch, caplog, damage, cause):
     with monkeypatch.context() as patch:
-        patch.setattr(memory, "VERSION", 2)
+        patch.setattr(archive, "VERSION", 2)
         run(Memory(tmp_path), USUAL)
     [path] = (tmp_path / "learned").iterdir()
     path.write_bytes({"cut": path.read_bytes()[:200], "rubbish": b"x" * 99, "newer": path.read_bytes()}[damage])

@@ -7,7 +7,7 @@ from agent.training.tune.evaluation import Evaluation, Marks, cut_by, find, scre
 from agent.training.tune.fitness import known_faults, score_variation
 from agent.training.tune.score import fault_score, mask_of
 from agent.training.tune.search import Effort, Outcome, Result, tune
-from agent.training.tune.stretches import KEPT, Stretch, Stretches
+from agent.training.tune.stretches import KEPT, Column, Stretch, Stretches
 from drivers.simulation.faults import Injection, inject
 from drivers.simulation.machine import Machine
 from drivers.source import Block
@@ -51,7 +51,9 @@ def test_a_fault_is_scored_by_its_f1_and_an_impulse_by_whether_it_alone_is_cut()
 def test_a_long_recording_is_sampled_evenly_and_within_bounds():
     ramp = np.arange(3000 * 200, dtype=np.float32)
     stretches = Stretches(0)
-    stretches.read((Block(piece[:, None], 200, None) for piece in np.array_split(ramp, 77)), 200, len(ramp))
+    stretches.read(
+        (Block(piece[:, None], 200, None) for piece in np.array_split(ramp, 77)), 200, [Column(0)], len(ramp)
+    )
     starts = sorted(stretch.samples[0] for stretch in stretches.kept)
     assert len(starts) == KEPT and starts[0] < len(ramp) / 3 and starts[-1] > 2 * len(ramp) / 3
     assert all(stretch.seconds == 30 and (np.diff(stretch.samples) == 1).all() for stretch in stretches.kept)
@@ -60,7 +62,15 @@ def test_a_long_recording_is_sampled_evenly_and_within_bounds():
 def test_reading_stops_at_its_bound_keeps_gaps_and_leaves_out_a_stuck_channel():
     frames = np.column_stack([Machine(RATE).take(RATE), np.ones(RATE, np.float32)])
     stretches = Stretches(0)
-    assert stretches.read(iter(lambda: Block(frames, RATE, None, lost=100), None), RATE, 33_000) == 33_000
+    assert (
+        stretches.read(
+            iter(lambda: Block(frames, RATE, None, lost=100), None),
+            RATE,
+            list(map(Column, range(frames.shape[1]))),
+            33_000,
+        )
+        == 33_000
+    )
     assert [np.isnan(stretch.samples).sum() for stretch in stretches.kept] == [1000]
 
 

@@ -9,9 +9,6 @@ def _quick_retries(monkeypatch):
         "mqtt.refusals.FIRST_OFFER_S": 0.1,
         "mqtt.refusals.LONGEST_OFFER_S": 0.1,
         "mqtt.status.CHANGED_S": 0.1,
-        "sparkplug.node.FIRST_RETRY_S": 0.2,
-        "sparkplug.node.LONGEST_RETRY_S": 0.2,
-        "sparkplug.session.REBIRTH_PAUSE_S": 0,
         "uplink.IDLE_S": 0.05,
     }.items():
         monkeypatch.setattr(f"agent.upstream.{name}", seconds)
