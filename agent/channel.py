@@ -10,6 +10,7 @@ from agent.condition.analysis import Analysis
 from agent.condition.monitor import ConditionMonitor
 from agent.condition.standing import Standing
 from agent.condition.tacho import TurnsAt
+from agent.condition.wear.signs import Signs
 from agent.config.machines import machine_name
 from agent.config.root import Config
 from agent.detection.detector import Detector, Finding
@@ -151,6 +152,14 @@ class Channel:
 
     def set_witnesses(self, witnesses: Callable[[], Sequence[Witness]]) -> None:
         self._detector.set_witnesses(self.name, witnesses)
+
+    @property
+    def signs(self) -> Signs:
+        return self._condition.signs
+
+    def set_neighbours(self, signs: Callable[[], list[Signs]]) -> None:
+        """A cause is named from what rose on all of a machine's channels."""
+        self._condition.neighbours = signs
 
     def follow_shaft(self, turns_at: TurnsAt) -> None:
         self._condition.follow_shaft(turns_at)

@@ -1,5 +1,6 @@
 """`vibgate.scan`: the command of the same name, on an array."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -11,14 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from agent.channel import Channel
+from agent.config.condition import is_pattern
 from agent.config.loader import config_of
 from agent.detection.judged import Judged
 from agent.errors import UsageError
 from agent.machine.playback import Playback
 from agent.messages.base import Message, Numbered, encode
+from drivers.gravity import gravity_doubt
 from drivers.source import G_PER_UNIT, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Unit
 
 BLOCK_FRAMES = 1 << 16
+GRAVITY_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,16 @@ def scan(
     names = _names(channels, frames.shape[1])
     cleaner = _Cleaner(frames, names, unit)
     try:
-        playback = Playback(
-            config_of(sections), dict.fromkeys(names, unit), float(rate_hz), None, [cleaner], traced=False
-        )
+        config = config_of(sections)
+        playback = Playback(config, dict.fromkeys(names, unit), float(rate_hz), observers=[cleaner], traced=False)
     except UsageError as error:
         raise ValueError(str(error)) from None
-    if missing := playback.missing_tachos:
-        raise ValueError(f"the tacho {missing[0]!r} is none of the channels: {', '.join(names)}")
+    listed = [name for machine in config.machines for name in machine.channels or () if not is_pattern(name)]
+    if missing := [*playback.missing_tachos, *(name for name in listed if name not in names)]:
+        raise ValueError(f"machines: {missing[0]!r} is none of the channels, which are {', '.join(names)}")
+    in_g = frames[: round(GRAVITY_S * rate_hz)].astype(np.float32) * np.float32(G_PER_UNIT[unit or "g"])
+    if unit and (doubt := gravity_doubt(in_g, names)):
+        warnings.warn(doubt, stacklevel=2)
     messages: list[Message] = []
     for start in range(0, len(frames), BLOCK_FRAMES):
         with np.errstate(over="ignore"):  # what float32 cannot hold is no sample, and counts as lost

@@ -19,6 +19,7 @@ from agent.config.root import Config
 from agent.detection.autoencoder.model import FORMAT_KEY, RATE_TOLERANCE
 from agent.errors import RunError, UsageError
 from agent.training.tune.machines import targets_of
+from drivers.extras import install_advice
 from drivers.files import Recording
 from drivers.files.folder import Folder
 from drivers.source import SourceError
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _MODEL.check(args.output, [*args.paths, args.config])
     if not find_spec("onnx"):
-        raise UsageError("training needs the `train` extra: in vibgate's folder, run pip install '.[train]'")
+        raise UsageError(f"training needs the `train` extra: {install_advice('train')}")
     from agent.training.autoencoder.network import STEPS
     from agent.training.autoencoder.train import CleanExcerpts, train
 

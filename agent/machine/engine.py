@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from agent.channel import Channel
 from agent.condition.standing import Standing
 from agent.condition.tacho import Tacho
+from agent.condition.wear.signs import Signs
 from agent.config.machines import MachineIdentity
 from agent.detection.detector import TICK_S
 from agent.detection.witnesses import Witness
@@ -65,6 +66,7 @@ class Machine:
         self._witnesses.clear()
         if self.identity.name:
             channel.set_witnesses(partial(self._witnesses_of, channel.name))
+            channel.set_neighbours(partial(self._signs_beside, channel.name))
         if self.identity.tacho:
             channel.follow_shaft(partial(self._turns_at, timebase))
 
@@ -177,6 +179,9 @@ class Machine:
                 if other.name != name
             ]
         return self._witnesses[name]
+
+    def _signs_beside(self, name: str) -> list[Signs]:
+        return [other.signs for other, _ in self._channels.values() if other.name != name]
 
     def _standing(self, name: str) -> Standing | None:
         return self._channels[name][0].standing if name in self._channels else self._standings.get(name)

@@ -48,6 +48,8 @@ class Playback:
                 else:
                     self.channels[name] = Channel(name, rate_hz, unit, config, time_of, observers, traced=traced)
                     machine.add_channel(self.channels[name])
+                    machine.hear([self.channels[name].state])
+        self._unsaid = [state for machine in self._plant.machines.values() for state in machine.verdict()]
 
     @property
     def missing_tachos(self) -> list[str]:
@@ -63,6 +65,7 @@ class Playback:
         return self._shown(self._plant.finish(self._names))
 
     def _shown(self, messages: list[Message]) -> list[Message]:
+        messages, self._unsaid = [*self._unsaid, *messages], []
         for observer in self._observers:
             if on_machine := getattr(observer, "on_machine", None):
                 for message in messages:

@@ -54,6 +54,10 @@ class ChannelRunner:
             if channel := self._recall_last():
                 self.state, self._standing = channel.state, channel.standing
 
+    @property
+    def standing(self) -> Standing | None:
+        return self._channel.standing if self._channel else self._standing
+
     def succeed(self, earlier: "ChannelRunner") -> None:
         """Go on where the same channel of a source that a reload has replaced left off."""
         self._position = self._origin = self._base = earlier._position

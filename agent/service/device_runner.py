@@ -174,7 +174,7 @@ class DeviceRunner:
         self._signal, self._rate_hz = SignalFormat(nominal_hz, block.unit, 1.0), nominal_hz
         for runner in self.runners:
             runner.close_absence()
-            unit = block.unit
+            unit = block.unit_of(self._names.index(runner.name))
             runner.tune_to(SignalFormat(nominal_hz, unit, runner.gain))
         self._add_tachos()
         self._timeline.begin(block.rate_hz)

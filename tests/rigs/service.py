@@ -8,6 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
+from agent.config.machines import is_tacho
 from agent.config.root import Config
 from agent.config.upstream import UpstreamSettings
 from agent.messages.condition import CleanLevels, Levels, Summary
@@ -94,7 +95,8 @@ class InProcess:
 
     def __enter__(self):
         self._thread.start()
-        wait_until(lambda: all(self.messages[f"{name}/state"] for name in self.config.channel_names), "the start")
+        judged = [name for name in self.config.channel_names if not is_tacho(self.config, name)]
+        wait_until(lambda: all(self.messages[f"{name}/state"] for name in judged), "the start")
         return self
 
     def __exit__(self, *_):

@@ -55,7 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_usage(args)
-    scan = _Scan(args, config_from(args), JsonLines() if args.json else Table())
+    config = config_from(args)
+    scan = _Scan(args, config, JsonLines() if args.json else Table(config.degradation.reference_points))
     for path in args.paths:
         try:
             (scan.readings if args.patterns else scan.recordings)(path)

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Protocol
 
-import msgspec
-
 from agent.cli.scan.sensor import RecordedSensor
-from agent.messages.base import Message, Numbered
-from agent.messages.condition import Degradation, Summary
+from agent.messages.base import Message, Numbered, encode
+from agent.messages.condition import Degradation, Limit, Summary
 from agent.messages.conformity import Conformity
-from agent.messages.detection import Anomaly, Change, State
+from agent.messages.detection import Anomaly, Change, Hum, State
+from agent.messages.machine import MachineState
 
+_SHORTEST_TREND = 6  # summaries
 _LEVEL_HEADINGS = [
     *("channel", "length", "kept", "clean rms", "raw rms", "clean peak"),
     *("velocity", "zone", "bearing defect", "wear alarm"),
@@ -48,7 +48,7 @@ class JsonLines:
         for message in messages:
             if isinstance(message, Numbered):
                 message.seq = next(self._seq)
-            print(f'{msgspec.json.encode(message)[:-1].decode()},"file":{self._file}}}')
+            print(f'{encode(message)[:-1].decode()},"file":{self._file}}}')
 
     def end(self) -> None:
         sys.stdout.flush()
@@ -61,11 +61,14 @@ class _Levels:
     rate_hz: float = 1.0
     unit: str = ""
     samples: int = 0
+    summaries: int = 0
+    was_armed: bool = False
     kept: float = 0.0
     peak: float | None = None
     zone: str = ""  # the worst
     defects: Counter[str] = field(default_factory=Counter)
     state: State | None = None  # the latest
+    remarks: set[str] = field(default_factory=set)  # the reasons of its states, as far as they were shown
     squares: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     weights: Counter[str] = field(default_factory=Counter)
 
@@ -73,6 +76,7 @@ class _Levels:
         count, clean = summary.end_sample - summary.start_sample, summary.clean
         self.rate_hz, self.unit = summary.rate_hz, f" {summary.unit}" if summary.unit else ""
         self.samples += count
+        self.summaries += 1
         self.kept += count * summary.quality
         self.peak = self.peak if clean.peak is None else max(clean.peak, self.peak or 0)
         self.zone = max(self.zone, clean.zone or "")
@@ -86,6 +90,7 @@ class _Levels:
 
     def follow(self, state: State) -> None:
         self.state, self.zone = state, max(self.zone, state.zone or "")
+        self.was_armed |= state.armed
         if state.defect:
             self.defects[state.defect.replace("_", " ")] += 1
 
@@ -113,11 +118,13 @@ class _Levels:
 
 
 class Table:
-    """A row for each event as it ends, then a row of levels for each channel."""
+    """A row for each event as it ends, a row of levels for each channel, and the verdict on each machine."""
 
-    def __init__(self) -> None:
+    def __init__(self, reference_points: int) -> None:
         self._locate: Callable[[int], str] = str
         self._levels: defaultdict[str, _Levels] = defaultdict(_Levels)
+        self._machines: dict[str, MachineState] = {}
+        self._reference_points = reference_points
         self._channels: Sequence[str] = ()
         self._rate_hz: float | None = None
         self._widths: list[int] = []  # of the events' columns, once they have their headings
@@ -126,6 +133,7 @@ class Table:
         self._locate = sensor.locate if sensor else lambda row: f"row {row + 1}"
         self._channels, self._rate_hz = (sensor.names, sensor.rate_hz) if sensor else ((), None)
         self._levels.clear()
+        self._machines.clear()
         self._widths = []
         print(path)
 
@@ -137,6 +145,13 @@ class Table:
                 case Anomaly(state="closed"):
                     length = message.end_sample - message.start_sample
                     self._event(message.channel, message.start_sample, length, message.kind, message.reason)
+                case Hum(state="closed"):
+                    length = message.end_sample - message.start_sample
+                    self._event(message.channel, message.start_sample, length, "hum", message.reason)
+                case Limit(state="open"):
+                    self._event(message.channel, message.raised_sample, None, "limit", message.reason)
+                case MachineState():
+                    self._machines[message.machine] = message
                 case Change():
                     self._event(message.channel, message.start_sample, None, "change", message.reason)
                 case State():
@@ -152,18 +167,35 @@ class Table:
         if not self._widths:
             print("  No bad data." if self._rate_hz else "  All readings fit their context.")
         if names := [name for name in self._channels if self._levels[name].samples]:
+            self._say_if_never_armed(names)
             rows = [_LEVEL_HEADINGS, *([name, *self._levels[name].cells()] for name in names)]
             columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"}]
             widths = [max(map(len, column)) for column in columns]
             print()
             for name, *cells in zip(*columns, strict=True):
                 print("  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+        for machine in self._machines.values():
+            _paragraph(f"Machine {machine.machine}, at the end: {machine.status}. {machine.reason}")
         print(flush=True)
+
+    def _say_if_never_armed(self, names: list[str]) -> None:
+        """Only where there is a trend to speak of."""
+        unarmed = [name for name in names if not self._levels[name].was_armed]
+        if (count := min((self._levels[name].summaries for name in unarmed), default=0)) >= _SHORTEST_TREND:
+            where = "" if unarmed == names else f" on {', '.join(unarmed)}"
+            _paragraph(
+                f"The alarm never armed{where}, so no fault could raise it. It first learns from "
+                f"{self._reference_points} good summaries, and there were {count} in all. Say how many of the first "
+                f"are healthy, as in --set degradation.reference_points={max(3, count // 4)}."
+            )
 
     def _state(self, state: State) -> None:
         levels = self._levels[state.channel]
         if state.status == "stopped" and not (levels.state and levels.state.status == "stopped"):
             self._event(state.channel, state.since_sample, None, "stopped", "The machine stands still.")
+        elif state.reason and state.status != "bad" and not state.hum and state.reason not in levels.remarks:
+            levels.remarks.add(state.reason)
+            self._event(state.channel, state.since_sample, None, "note", state.reason)
         levels.follow(state)
 
     def _event(self, channel: str, start: int, length: int | None, kind: str, reason: str) -> None:
@@ -183,8 +215,16 @@ class Table:
     def _row(self, cells: Sequence[str], reason: str) -> None:
         aligned = (f"{cell:{side}{width}}" for cell, side, width in zip(cells, "<>><", self._widths, strict=True))
         start = "  " + "  ".join(aligned) + "  "
-        room = shutil.get_terminal_size().columns - len(start) if sys.stdout.isatty() else len(reason)
-        print(start + f"\n{' ' * len(start)}".join(textwrap.wrap(reason, max(room, 30))))
+        print(start + f"\n{' ' * len(start)}".join(textwrap.wrap(reason, _room(len(start), len(reason)))))
+
+
+def _paragraph(text: str) -> None:
+    print("\n" + textwrap.indent(textwrap.fill(text, _room(2, len(text))), "  "))
+
+
+def _room(used: int, unbroken: int) -> int:
+    """The width for a text. Only a terminal gets it broken into lines."""
+    return max(shutil.get_terminal_size().columns - used if sys.stdout.isatty() else unbroken, 30)
 
 
 def _duration(seconds: float) -> str:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from agent.channel import Channel
 from agent.config.condition import DegradationSettings
@@ -7,6 +8,7 @@ from agent.config.root import Config
 from agent.service import archive
 from agent.service.archive import MOST_FORMATS, SignalFormat
 from agent.service.memory import Memory
+from agent.storage import set_aside
 
 CONFIG = Config(degradation=DegradationSettings(reference_points=5))
 USUAL = SignalFormat(2000, "g", 1.0)
@@ -91,3 +93,61 @@ def test_what_cannot_be_written_is_held(tmp_path):
     run(held, USUAL, [1] * 6)
     assert "cannot be written" in held.problems()[0]
     assert run(held, USUAL).armed
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped", "emptied", "deleted"])
+def test_a_damaged_file_gives_way_to_its_copy_with_the_alarm_armed_and_raised(tmp_path, damage):
+    worn(tmp_path)
+    [path] = (tmp_path / "learned").iterdir()
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes({"cut": path.read_bytes()[:-100], "flipped": content}.get(damage, b""))
+    if damage == "deleted":
+        path.unlink()
+    held = Memory(tmp_path)
+    assert run(held, USUAL, [3] * 12).condition[:2] == (2, True)
+    assert "last good copy" in held.problems()[0]
+
+
+def test_the_loss_of_both_copies_is_shown_until_a_reset(tmp_path):
+    worn(tmp_path)
+    for path in tmp_path.glob("learned*/*"):
+        path.write_bytes(b"PK")
+    for _ in range(2):
+        held = Memory(tmp_path)
+        run(held, USUAL, [3] * 6)
+        assert "an alarm may have been lost" in held.problems()[0]
+    held.mark_reset("pump")
+    assert held.problems() == []
+    run(held := Memory(tmp_path), USUAL)
+    assert held.problems() == []
+
+
+@pytest.mark.parametrize("was_reset", [False, True])
+def test_what_an_older_release_set_aside_comes_back(tmp_path, was_reset):
+    run(Memory(tmp_path / "old"), USUAL, [3] * 6)
+    worn(tmp_path)
+    [path], [as_healthy] = (tmp_path / "learned").iterdir(), (tmp_path / "old" / "learned").iterdir()
+    set_aside(path)
+    header, learned = archive.read(as_healthy)
+    path.write_bytes(archive.pack(archive.Saved(replace(header, generation=None, reset=was_reset), learned)))
+    assert run(Memory(tmp_path), USUAL, [3] * 3).condition[:2] == ((0, False) if was_reset else (2, True))
+    Memory(tmp_path).mark_reset("pump")
+    assert run(Memory(tmp_path), USUAL).stage == 0
+
+
+def test_what_a_full_disk_refused_is_written_once_there_is_room(tmp_path):
+    (tmp_path / "learned").touch()
+    held = Memory(tmp_path)
+    run(held, USUAL, [1] * 6 + [3] * 7)
+    (tmp_path / "learned").unlink()
+    held.shelf.retry()
+    assert (held.problems(), Memory(tmp_path).last_state("pump").stage) == ([], 2)
+
+
+def test_a_cleared_stage_does_not_come_back_from_another_signals_archive(tmp_path):
+    worn(tmp_path)
+    held = Memory(tmp_path)
+    run(held, OTHERS[0])
+    held.lower_stage("pump", 0, lambda signal: Channel("pump", signal.rate_hz, signal.unit, CONFIG))
+    assert run(Memory(tmp_path), USUAL).condition[:2] == (0, True)

@@ -36,7 +36,7 @@ def channels(agent):
     return list(agent.service.health().channels)
 
 
-def test_a_fleets_channels_appear_match_machines_and_outlive_a_restart(broker, running, restored):
+def test_a_fleets_channels_appear_match_machines_and_outlive_a_restart(tmp_path, broker, running, restored):
     sender, fans = broker.subscribe("none"), MachineSettings(channels=["fan*"], machine_class="group2-rigid")
     agent = running(FLEET, machines=[fans])
     for device in ("fan", "pump"):
@@ -56,6 +56,27 @@ def test_a_fleets_channels_appear_match_machines_and_outlive_a_restart(broker, r
     agent.config = replace(agent.config, sources=[replace(FLEET, ignore_devices=("fan",))])
     agent.service.reload()
     wait_until(lambda: channels(agent) == ["pump-x"])
+    agent.__exit__()
+    assert {path.name[:4] for path in tmp_path.glob("learned*/*")} == {"pump"}
+
+
+def test_only_the_devices_that_would_pass_the_load_limit_are_refused(broker, running, monkeypatch):
+    monkeypatch.setattr("agent.service.pipeline.MAX_SAMPLES_PER_S", 2500)
+    sender, agent = broker.subscribe("none"), running(replace(FLEET, snapshots=False))
+    for device in ("a", "b"):
+        sender.publish(f"plant/{device}/raw", CAPTURE)
+        wait_until(lambda device=device: f"{device}-x" in channels(agent))
+    sender.publish("plant/c/raw", CAPTURE)
+    assert "'c' is ignored, as the agent would pass its limit" in wait_until(lambda: agent.service.health().problems)[0]
+    assert channels(agent) == ["a-x", "b-x"]
+    agent.__exit__()
+
+
+def test_each_device_gets_the_verdict_of_a_machine(broker, running):
+    sender, agent = broker.subscribe("none"), running(FLEET, machines=[MachineSettings(name="{device}")])
+    for device in ("fan", "pump"):
+        sender.publish(f"plant/{device}/raw", CAPTURE)
+        assert agent.wait_for(f"{device}/machine")["machine"] == device
     agent.__exit__()
 
 
