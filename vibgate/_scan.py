@@ -18,11 +18,10 @@ from agent.detection.judged import Judged
 from agent.errors import UsageError
 from agent.machine.playback import Playback
 from agent.messages.base import Message, Numbered, encode
-from drivers.gravity import gravity_doubt
+from drivers.gravity import STUDIED_S, gravity_doubt
 from drivers.source import G_PER_UNIT, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Unit
 
 BLOCK_FRAMES = 1 << 16
-GRAVITY_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def scan(
         raise ValueError(str(error)) from None
     listed = [name for machine in config.machines for name in machine.channels or () if not is_pattern(name)]
     if missing := [*playback.missing_tachos, *(name for name in listed if name not in names)]:
-        raise ValueError(f"machines: {missing[0]!r} is none of the channels, which are {', '.join(names)}")
-    in_g = frames[: round(GRAVITY_S * rate_hz)].astype(np.float32) * np.float32(G_PER_UNIT[unit or "g"])
+        warnings.warn(f"machines: {missing[0]!r} is none of the channels, which are {', '.join(names)}", stacklevel=2)
+    in_g = frames[: round(STUDIED_S * rate_hz)].astype(np.float32) * np.float32(G_PER_UNIT[unit or "g"])
     if unit and (doubt := gravity_doubt(in_g, names)):
         warnings.warn(doubt, stacklevel=2)
     messages: list[Message] = []

@@ -66,12 +66,9 @@ class LiveMachines:
                 for state in machine.verdict():
                     self._publish(state)
 
-    def reconfigure(self, config: Config, devices: Iterable["DeviceRunner"]) -> set[str]:
-        """Sort the devices' channels into the machines of a new config. Returns the machines that are gone."""
-        before = set(self.states())
+    def reconfigure(self, config: Config, devices: Iterable["DeviceRunner"]) -> None:
+        """Sort the devices' channels into the machines of a new config. Their verdicts follow in `settle`."""
         self._plant = Plant(config, self._failures.__setitem__)
         self._unsettled.clear()
         for device in devices:
             device.join_machines()
-        self.settle()
-        return before - set(self.states())

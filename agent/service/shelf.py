@@ -2,6 +2,8 @@
 
 import logging
 import math
+import os
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +34,8 @@ class Shelf:
         self._copied: dict[str, tuple[ArchiveHeader, float]] = {}
         self._retry_at = 0.0
         self.error: str | None = None
+        if not os.path.lexists(self._folder):  # deleting it is the way to start from nothing
+            shutil.rmtree(self._copies, ignore_errors=True)
 
     def fetch(self, name: str) -> Found:
         """The archive itself, or else the best that is left of it, which is then put back in its place."""

@@ -74,8 +74,6 @@ def test_counts_lists_and_masked_arrays_are_taken():
         ({"channels": ["a", "b"]}, "each of the 1 columns"),
         ({"machine": []}, "Did you mean 'machines'"),
         ({"machines": [{"rpm": -1}]}, "machines.0.rpm"),
-        ({"machines": [{"tacho": {"channel": "key"}}]}, "'key' is none of the channels"),
-        ({"machines": [{"channels": ["de"], "rpm": 900}]}, "'de' is none of the channels"),
         ({"detection": {"autoencoder": {"model": "missing.onnx"}}}, "missing.onnx"),
     ],
 )
@@ -87,6 +85,12 @@ def test_a_wrong_argument_is_refused_with_its_cause(arguments, cause):
 @pytest.mark.parametrize("line", ["import vibgate", "from agent.config import Config", "import agent.config.condition"])
 def test_each_way_in_works_as_the_first_import(tmp_path, line):
     subprocess.run([sys.executable, "-c", line], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("machine", [{"tacho": {"channel": "de"}}, {"channels": ["de"], "rpm": 900}])
+def test_settings_for_a_channel_that_is_not_there_are_a_warning(machine):
+    with pytest.warns(UserWarning, match="'de' is none of the channels"):
+        vibgate.scan(signal(), RATE, machines=[machine])
 
 
 def test_a_unit_that_gravity_contradicts_is_a_warning():

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -107,6 +109,13 @@ def test_a_damaged_file_gives_way_to_its_copy_with_the_alarm_armed_and_raised(tm
     held = Memory(tmp_path)
     assert run(held, USUAL, [3] * 12).condition[:2] == (2, True)
     assert "last good copy" in held.problems()[0]
+
+
+def test_deleting_the_folder_starts_from_nothing(tmp_path):
+    worn(tmp_path)
+    shutil.rmtree(tmp_path / "learned")
+    held = Memory(tmp_path)
+    assert (run(held, USUAL).condition[:2], held.problems()) == ((0, False), [])
 
 
 def test_the_loss_of_both_copies_is_shown_until_a_reset(tmp_path):
