@@ -1,7 +1,8 @@
 """paho's client, set up from the config, with a network thread that outlives whatever the peer sends.
 
-It overrides private parts of paho where there is no public hook. So pyproject.toml allows only the version that
-the tests have run against, and they cover each such place.
+paho has no public way to fall back to MQTT 3.1.1, to bound the size of a message, to wrap the socket or to end a
+connection on bytes that are not MQTT. Those places use its private parts, and each has a test. So pyproject.toml allows
+paho's fixes, but no new minor version until the tests have run against it.
 """
 
 import logging
@@ -37,14 +38,20 @@ class BrokerClient(Client):
 
     A payload over MAX_PAYLOAD_BYTES arrives cut short, but still longer than that. `credential` names the
     systemd credential that holds the password where no `password_file` does. A password or certificate file that
-    cannot be used raises SourceError.
+    cannot be used raises SourceError. Without a `client_id`, it holds one that no other connection has, until
+    `release_id`.
     """
 
     reads_ahead = False  # for a subscriber that must keep up with bursts
 
-    def __init__(self, settings: BrokerSettings, client_id: str, credential: str | None = PASSWORD_CREDENTIAL) -> None:
+    def __init__(
+        self, settings: BrokerSettings, client_id: str | None, credential: str | None = PASSWORD_CREDENTIAL
+    ) -> None:
+        password = read_password(settings, credential) if settings.username else None
+        tls = tls_context(settings.tls) if settings.tls else None
+        self.client_id = client_ids.claim(self, settings) if client_id is None else client_id
         protocol = MQTTv311 if settings.protocol == "3.1.1" else MQTTv5
-        super().__init__(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, transport=settings.transport)
+        super().__init__(CallbackAPIVersion.VERSION2, self.client_id, protocol=protocol, transport=settings.transport)
         self.ws_set_options(settings.websocket_path)
         self.settings = settings
         self.place = "the broker at {}:{}".format(*settings.address)
@@ -54,17 +61,13 @@ class BrokerClient(Client):
         self.suppress_exceptions = True  # an exception in a callback would end the network thread unseen
         self.reconnect_delay_set(1, LONGEST_RETRY_DELAY_S)
         if settings.username:
-            self.username_pw_set(settings.username, read_password(settings, credential))  # type: ignore[arg-type]
-        if settings.tls:
-            self.tls_set_context(tls_context(settings.tls))
+            self.username_pw_set(settings.username, password)  # type: ignore[arg-type]
+        if tls:
+            self.tls_set_context(tls)
 
     def dial(self, **options: Any) -> None:
         """Aim at the configured broker. `loop_start` or `reconnect` then connects."""
         self.connect_async(*self.settings.address, keepalive=self.settings.keepalive_s, **options)
-
-    def claim_id(self) -> None:
-        """For a subscriber, before `dial`: take an id that no other connection has, until `release_id`."""
-        self._client_id = client_ids.claim(self, self.settings).encode()
 
     def release_id(self) -> None:
         client_ids.release(self)
@@ -186,14 +189,14 @@ class BrokerClient(Client):
         if cause == "keep alive timeout":
             return f"{self.place} does not answer" + ("" if self._accepted else f"; {self._protocol_advice}")
         if reason.value == _ID_TAKEN:
-            return f"another client took over the id {self._client_id.decode()!r} on {self.place}; check `client_id`"
+            return f"another client took over the id {self.client_id!r} on {self.place}; check `client_id`"
         if self._accepted:
             return f"lost the connection to {self.place}" + ("" if cause == "unspecified error" else f": {cause}")
         if reason.value in _LOGIN_REFUSED:
             who = f"of {self.settings.username!r}" if self.settings.username else "without a user name"
             return f"{self.place} refused the login {who}: {cause}; check `username` and the password"
         if reason.value == _ID_REFUSED:
-            return f"{self.place} refused the client id {self._client_id.decode()!r}; set `client_id`"
+            return f"{self.place} refused the client id {self.client_id!r}; set `client_id`"
         if reason.value in _OVER_QUOTA:
             needs = "each MQTT source, `readings`, `commands` and Sparkplug need a connection of their own"
             return f"{self.place} refused the connection: {cause}; allow this gateway more sessions, as {needs}"

@@ -34,7 +34,7 @@ class Subscription:
         self._granted = False
         self._asked: dict[int | None, Sequence[str]] = {}  # by packet, the topics that await their answer
         self._refused = False
-        client = self._client = BrokerClient(broker, "", credential=credential)
+        client = self._client = BrokerClient(broker, None, credential=credential)
         client.reads_ahead = True
         client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
         client.on_connect_fail = lambda *_: on_problem(client.explain())
@@ -53,7 +53,6 @@ class Subscription:
         # Without this, a broker sends a burst twenty messages at a time and drops what its queue cannot hold.
         properties = Properties(PacketTypes.CONNECT)
         properties.ReceiveMaximum = 65_535
-        self._client.claim_id()
         self._client.dial(properties=properties)
         self._client.loop_start()
 
