@@ -12,7 +12,7 @@ import soundfile
 from benchmarks.harness import parser, percent, print_table
 from benchmarks.presses import with_strokes
 from benchmarks.running import CHANNELS, RATE_HZ, Agent
-from drivers.simulation.machine import Machine
+from drivers.simulation.machine import SHAFT_HZ, Machine
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.pulse import Pulse
 from tests.rigs.waiting import free_port
@@ -42,12 +42,13 @@ def from_file(folder, broker, signal, seconds):
 
 
 def many_from_file(folder, broker, signal, seconds):
-    """Four times as many channels, and every fourth is a press."""
+    """Four times as many channels, as machines of four. Every fourth machine is a press."""
     columns = [np.roll(column, turn * RATE_HZ // 3) for turn in range(4) for column in signal.T]
-    columns[::4] = [with_strokes(column, RATE_HZ, seed) for seed, column in enumerate(columns[::4])]
+    columns[:8] = [with_strokes(column, RATE_HZ, number // 4) for number, column in enumerate(columns[:8])]
     soundfile.write(folder / "machines.wav", np.column_stack(columns), RATE_HZ, "FLOAT")
     source = {"type": "file", "path": "machines.wav", "unit": "g", "channels": [f"c{n}" for n in range(len(columns))]}
-    return in_real_time(Agent(folder, broker, source), seconds)
+    machines = [{"name": f"m{n}", "rpm": 60 * SHAFT_HZ, "channels": source["channels"][4 * n :][:4]} for n in range(8)]
+    return in_real_time(Agent(folder, broker, source, machines=machines), seconds)
 
 
 def from_mqtt(folder, broker, signal, seconds, **sections):
@@ -91,7 +92,7 @@ def main():
     seconds = arguments.parse_args().seconds
     extras = {"web": {"port": free_port()}, "sparkplug": {"group": "plant"}}
     cases = {
-        "32 channels from a `file`, eight of them presses (targets 10 % and 110 MiB)": many_from_file,
+        "32 channels from a `file`, as eight named machines, two of them presses": many_from_file,
         "`file` source": from_file,
         "`audio` source, with its capture process": from_audio,
         "`mqtt` source": from_mqtt,

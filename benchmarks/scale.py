@@ -23,6 +23,7 @@ from tests.rigs.waiting import wait_until
 
 MACHINE = {"name": "pump", "rpm": 1480}
 WARM_UP_S, MEASURED_S, ROUNDS = 30, 60, 3
+SETTLED_S = 80  # by then the first, frequent saves are over
 
 
 def pump(seconds, sensors):
@@ -51,7 +52,7 @@ def engine_rows():
 
 def share_outside_the_engine(folder, broker):
     """In real time. It counts every thread: reading the file, the history, the outbox and MQTT."""
-    soundfile.write(folder / "pump.wav", pump(WARM_UP_S + MEASURED_S + 10, len(CHANNELS)), RATE_HZ, "FLOAT")
+    soundfile.write(folder / "pump.wav", pump(SETTLED_S + MEASURED_S + 10, len(CHANNELS)), RATE_HZ, "FLOAT")
     source = {"type": "file", "path": folder / "pump.wav", "unit": "g", "channels": CHANNELS}
     sections = {"state_dir": folder / "state", "mqtt": broker.settings, "sources": [source], "machines": [MACHINE]}
     service, push, inside_s = Service(config_of(sections)), Plant.push, 0.0
@@ -65,7 +66,7 @@ def share_outside_the_engine(folder, broker):
 
     Plant.push = timed
     (thread := threading.Thread(target=service.run)).start()
-    time.sleep(WARM_UP_S)
+    time.sleep(SETTLED_S)
     before = np.array([inside_s, time.process_time()])
     time.sleep(MEASURED_S)
     inside, total = np.array([inside_s, time.process_time()]) - before

@@ -18,13 +18,14 @@ from benchmarks.harness import parser, print_table
 from benchmarks.presses import STROKE_EVERY_S, with_strokes
 from benchmarks.running import RATE_HZ
 from drivers.simulation.faults import FAULTS, inject
-from drivers.simulation.machine import Machine
+from drivers.simulation.machine import SHAFT_HZ, Machine
 from tests.rigs.command import vibgate
 
 SCAN_S, OTHERS_S = 3600, 60  # the others take the same time for every buffer, so a minute is enough
 FAULT_EVERY_S = 30
 FRAME = 256  # 10 ms
 ROUNDS = 3
+MACHINE = f"{{name: pump, rpm: {60 * SHAFT_HZ}}}"  # so that the orders and the verdict count too
 PAPERS, FFT = "The papers' methods on scikit-learn and PyWavelets", f"A bare FFT of {FRAME}-sample frames"
 
 
@@ -37,7 +38,7 @@ def with_faults(clean):
 
 def scan_cpu_s(path):
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    vibgate("scan", "--json", path, status=0, timeout=None)
+    vibgate("scan", "--json", "--unit", "g", "--set", f"machines=[{MACHINE}]", path, status=0, timeout=None)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
@@ -66,8 +67,8 @@ def measure(folder):
     """Times real time, by row. The rounds take turns, so that a busy spell slows all rows alike."""
     clean = Machine(RATE_HZ).take(SCAN_S * RATE_HZ)
     signals = {
-        "a steady machine (target 20)": clean,
-        f"a press's stroke every {STROKE_EVERY_S} s (target 12)": with_strokes(clean, RATE_HZ),
+        "a steady machine": clean,
+        f"a press's stroke every {STROKE_EVERY_S} s": with_strokes(clean, RATE_HZ),
         f"a fault every {FAULT_EVERY_S} s": with_faults(clean),
         "start-up": clean[:FRAME],
     }

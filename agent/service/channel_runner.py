@@ -45,6 +45,7 @@ class ChannelRunner:
         self._failures = 0  # since the last save
         self._restart_at = self._save_at = 0.0
         self._save_s = FIRST_SAVE_S
+        self._had_readings = False
         self._alarm_changed = False  # since the last save
         self._state_before_absence: State | None = None  # the state that `show_absent` covers
         self._absence: Anomaly | None = None
@@ -105,7 +106,9 @@ class ChannelRunner:
             if self._channel:
                 if self._true_rate_hz and self._true_rate_hz != self._channel.true_rate_hz:
                     self._channel.correct_rate(self._true_rate_hz)
-                self._channel.set_readings(self._shared.readings)
+                if self._shared.readings or self._had_readings:
+                    self._channel.set_readings(self._shared.readings)
+                    self._had_readings = bool(self._shared.readings)
         except Exception as error:
             self._fail(error)
 
