@@ -12,8 +12,7 @@ class ChannelContext:
     in_g: bool
     shaft_hz: float | None = None
     speed_is_measured: bool = False  # a name plate's speed does not say whether the machine runs
-    running_rms: float = 0.0  # of a typical frame while the machine runs; 0 until it is known
-    name: str = ""
+    name: str = ""  # given together with the witnesses
     witnesses: Callable[[], Sequence[Witness]] = tuple  # the other sensors of the machine, as they are now
 
     @property

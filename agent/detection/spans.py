@@ -1,5 +1,6 @@
 """Stretches of a stream, and what is wrong with them."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,21 @@ class Fault:
     ongoing: bool = False
     is_overload: bool = False  # the machine was at least as loud as the samples
     reported_to: int = 0  # of an ongoing fault: how far events have taken it in
+    cause: str = ""  # where a diagnosis has named one
+
+
+Cut = Callable[[list[Fault]], list[Fault]]  # cuts the faults whose kind is not kept, and returns them
+
+
+def joined(faults: Iterable[Fault]) -> list[Fault]:
+    """In order, with a knock that falls into the ringing of another as part of that one."""
+    found: list[Fault] = []
+    for fault in sorted(faults, key=lambda fault: fault.start):
+        if found and fault.start <= found[-1].end and fault.kind == found[-1].kind:
+            found[-1].end = max(found[-1].end, fault.end)
+        else:
+            found.append(fault)
+    return found
 
 
 def runs(mask: np.ndarray) -> np.ndarray:

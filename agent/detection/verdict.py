@@ -1,87 +1,101 @@
-"""Asks the three questions of each second, and gives the verdict: bad data, a change, or the machine as usual.
+"""Moves along a channel's frames, and brings each thing that needs a verdict before the policy.
 
-1. Is it unlike the last seconds? See segments/.
-2. Could a working sensor have given it? See sensor/. If not, it is cut for as long as it lasts, and never learned.
-3. Has this machine done it before? See habits/. If so, it is kept, and nothing is said.
-
-What is left could be mechanical and is new. It is cut if it is short and alone, and is a change if it lasts.
+A verdict has three steps. This module says what is to be observed, and when: the records are in evidence/. The table
+in policy.py decides, and ledger.py carries the decision out.
 """
 
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
-from agent.detection.changes import ChangeReporter
 from agent.detection.context import ChannelContext
+from agent.detection.evidence.abnormal import TRAIN, Lasting, Passing
+from agent.detection.evidence.checked import Checked
+from agent.detection.evidence.followed import Followed
+from agent.detection.evidence.known import Known
 from agent.detection.habits.history import MachineHistory
-from agent.detection.impulses.finder import Impulses
+from agent.detection.impulses.finder import ImpulseFinder
 from agent.detection.judged import Learned
-from agent.detection.lasting_faults import LastingFaults
+from agent.detection.ledger import Ledger
+from agent.detection.policy import Evidence
 from agent.detection.segments.finder import CONTEXT_FRAMES, Disturbance, find_disturbances
-from agent.detection.segments.profile import Profile
 from agent.detection.segments.reference import FEWEST_FRAMES, RecentReference
-from agent.detection.segments.segment import EDGE_FRAMES
-from agent.detection.segments.warmup import first_reference
-from agent.detection.sensor.diagnosis import SensorCheck, diagnosis_of
-from agent.detection.sensor.measures import Measures
-from agent.detection.short_faults import ShortFaults, placed
-from agent.detection.spans import Fault
+from agent.detection.segments.segment import EDGE_FRAMES, Segment
+from agent.detection.spans import Fault, joined
 from agent.detection.witnesses import Testimony
 from agent.messages.detection import Change, Kind, Status
 
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
-LAG_S = 0.6  # a verdict waits this long for the rules, and for a fault that begins faintly
-LEAD_FRAMES = 4  # held back before a waiting segment, as its edge may yet move
-TRAIN = 4  # so many segments in a row are one thing that lasts
-LEARNED_VERSION = 2  # the first release saved no version, and no long memory
+LAG_S = 0.6  # a verdict waits this long for the exact rules, and for a fault that begins faintly
+ROUTINE_S = 60.0  # between checks for a fault that creeps in; after a change they come sooner
+
+IN_DOUBT = (
+    "A sensor fault seemed to end only because the machine grew louder. The data is kept, but it is not learned as "
+    "healthy. Check the sensor and the machine."
+)
 
 
 class SegmentJudge:
-    """Moves `settled` along the buffer. The methods that may have to wait return the first frame that must."""
+    """The methods that may have to wait return the first frame that must."""
 
     def __init__(self, buffer: SignalBuffer, settings: DetectionSettings, context: ChannelContext) -> None:
-        self._buffer, self._settings = buffer, settings
+        self.testimony = Testimony(buffer, context.in_g)
+        self._buffer, self._history = buffer, MachineHistory(buffer, context)
+        self._known = Known(buffer, settings, context, self._history, self.testimony)
+        self.ledger, self._impulses = Ledger(self._known), ImpulseFinder(self._known)
         self._patience = max(buffer.frames_in(PATIENCE_S), 3 * EDGE_FRAMES)
         self._lag = max(buffer.frames_in(LAG_S), EDGE_FRAMES)
-        self._history, self._check = MachineHistory(buffer, context), SensorCheck(buffer, settings, context)
-        self._short = ShortFaults(settings, self._check, self._history)
-        self._lasting = LastingFaults(buffer, settings, self._check, self._history)
-        self._impulses = Impulses(buffer, settings, self._history)
-        self._changes = ChangeReporter(self._history, self._patience)
-        self.testimony = Testimony()
-        self.reference: RecentReference | None = None
         self.settled = 0  # the frames before it have their verdict
         self._since = 0  # the frame from which the reference holds
+        self._changed_at = -math.inf  # the frame of the latest change, told or not
         self._learned_to = self._judged_to = 0
-        self._blows: list[np.ndarray] = []  # frames that await their verdict, and would widen the reference
-        self._found: list[Fault | Change] = []
+        self._ringing: list[np.ndarray] = []  # the frames of impulses, which would widen the reference
+        self._final = False
+        self._check_soon()
 
     def step(self, final: bool, snapshot: bool) -> list[Fault | Change]:
         """Judge as far as can be judged now. With `final`, that is everything."""
-        buffer, start, lasting = self._buffer, self.settled, self._lasting
+        buffer, ledger, start, self._final = self._buffer, self.ledger, self.settled, final
         buffer.extend_frames(final)
-        self._found = [*lasting.follow(final, self.reference)]
-        end = buffer.frames.end
-        if not lasting.fault:
-            end = self._judge_snapshot() if snapshot else self._judge_stream(final)
+        if self._known.context.name:
+            self.testimony.log_up_to(buffer.end)
+        self._follow_open_fault()
+        end = buffer.frames.end if ledger.open else self._judge_snapshot() if snapshot else self._judge_stream()
         if not final:
-            end = min(end, buffer.frame_at(lasting.fault.end) if lasting.fault else buffer.frames.end - self._lag)
-        self.settled = max(start, self._judge_impulses(end, final))
+            end = min(end, buffer.frame_at(ledger.open.fault.end) if ledger.open else buffer.frames.end - self._lag)
+        news = ledger.take_news()
+        self.settled = max(start, self._judge_impulses(end))
         self._learn(start)
-        return self._found
+        return [*news, *joined(each for each in ledger.take_news() if isinstance(each, Fault))]
+
+    def look_again(self, frame: int) -> None:
+        """The frames from here on have changed, and await their verdict anew."""
+        self._judged_to, self._learned_to = min(self._judged_to, frame), min(self._learned_to, frame)
+        self._ringing = [frames for frames in self._ringing if frames[-1] < frame]
+        self._check_soon()
+
+    @property
+    def reference(self) -> RecentReference | None:
+        return self.ledger.reference
 
     @property
     def is_idle(self) -> bool:
         """Whether the last step left no question open."""
         caught_up = self.settled >= self._buffer.frames.end - self._lag
-        return caught_up and self.reference is not None and not (self._lasting.fault or self._lasting.is_suspected)
+        return caught_up and self.reference is not None and not self.ledger.open
 
     @property
     def stopped(self) -> bool:
         return self._history.standstill.stopped
+
+    @property
+    def running_rms(self) -> float:
+        """Of a typical frame while the machine runs. It is 0 until that is known."""
+        return self._history.standstill.running_rms
 
     @property
     def status(self) -> Status:
@@ -89,156 +103,191 @@ class SegmentJudge:
 
     @property
     def lasting_kind(self) -> Kind | None:
-        return self._lasting.fault.kind if self._lasting.fault else None
+        return self.ledger.open.fault.kind if self.ledger.open else None
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a sensor fault may lie hidden under a machine that has grown louder."""
+        return self._history.hidden is not None
+
+    @property
+    def reason(self) -> str:
+        return self.ledger.open.fault.reason if self.ledger.open else IN_DOUBT * self.is_in_doubt
 
     def forget(self) -> None:
-        self.reference, self._since, self._check.usual = None, self.settled, None
-        self._history.forget()
-        self._lasting.give_up()
+        self._since = self.settled
+        self.ledger.forget()
+        self._check_soon()
 
     def learned(self) -> Learned:
-        if not self.reference:
-            return {}
-        learned = {"version": np.array(LEARNED_VERSION), "frame_length": np.array(self._buffer.length)}
-        if self._check.usual:
-            learned["usual_measures"] = self._check.usual.packed()
-        return learned | self.reference.learned() | self._history.learned()
+        return self.ledger.learned()
 
     def restore(self, learned: Learned) -> None:
-        """Frames of another length cannot be compared, so a changed `window_ms` starts afresh."""
-        if (version := learned.get("version", 1)) > LEARNED_VERSION:
-            raise ValueError(f"the detector's state is version {version}, and this vibgate reads {LEARNED_VERSION}")
-        if learned and learned["frame_length"] == self._buffer.length:
-            self.reference, self._since = RecentReference.restored(learned, self._settings), -CONTEXT_FRAMES
-            self._history.restore(learned)
-            if "usual_measures" in learned:
-                self._check.usual = Measures.unpacked(learned["usual_measures"])
+        self.ledger.restore(learned)
+        self._since = -CONTEXT_FRAMES if self.reference else 0
 
-    def _judge_stream(self, final: bool) -> int:
+    def _is_cut(self, evidence: Evidence) -> bool:
+        """With no scorers, only the exact rules cut."""
+        return bool(self._known.settings.scorers) and isinstance(self.ledger.commit(evidence), Fault)
+
+    def _frames_from(self, start: int, earliest: int) -> Segment:
         buffer = self._buffer
-        if not self.reference:
-            numbers = buffer.usable_frames(max(self._since, self.settled - FEWEST_FRAMES), buffer.frames.end)
-            if len(numbers) and not final and buffer.frames.end - numbers[0] < self._patience:
-                return int(numbers[0])
-            if len(numbers) and self._begins(self._lasting.at_start(numbers, final)):
-                return buffer.frames.end
-            if len(numbers) < FEWEST_FRAMES:
-                return buffer.frames.end
-            self._start_over(numbers)
-        end = self._judge_disturbances(final)
-        if end == buffer.frames.end and not self._lasting.fault and not self._found:
-            self._begins(self._lasting.by_routine(buffer.sample_at(self.settled), final))
-        return end
+        numbers = buffer.usable_frames(max(buffer.frame_at(start), buffer.origin_frame), buffer.frames.end)
+        return Segment(buffer, numbers, earliest, has_entry=False, has_exit=False)
+
+    def _follow_open_fault(self) -> None:
+        buffer, followed = self._buffer, self.ledger.open
+        if followed:
+            start = max(buffer.end - self._known.stretch, followed.fault.end, buffer.origin)
+            self.ledger.commit(Followed(self._known, self._frames_from(start, start), None, self._final, followed))
+            self._check_soon()
 
     def _judge_snapshot(self) -> int:
         """A snapshot is judged against itself, and what is left of it against the one before."""
-        buffer, earlier = self._buffer, self.reference
-        numbers = buffer.usable_frames(buffer.origin_frame, buffer.frames.end)
-        if len(numbers) < TRAIN:
-            return buffer.frames.end
-        self._start_over(numbers)
-        self._judge_disturbances(final=True)
-        if not self._lasting.fault and self._begins(self._lasting.in_snapshot(earlier)):
-            self.reference = earlier
-        elif earlier and self.reference:
-            self._history.standstill.note_start(earlier.profile, self.reference.profile)
+        buffer, earlier, origin = self._buffer, self.reference, self._buffer.origin
+        if len(numbers := self._frames_from(origin, origin).numbers) >= TRAIN:
+            self._start_over(numbers)
+            self._judge_disturbances()
+            if not self.ledger.open and len((left := self._frames_from(origin, origin)).numbers) >= TRAIN:
+                self._is_cut(Checked(self._known, left, earlier, True, ((origin, buffer.end),), self._history.usual))
+                self.ledger.end_snapshot(earlier)
         return buffer.frames.end
 
-    def _begins(self, faults: list[Fault]) -> bool:
-        self._found += faults
-        return bool(faults)
+    def _judge_stream(self) -> int:
+        buffer = self._buffer
+        if not self.reference:
+            numbers = buffer.usable_frames(max(self._since, self.settled - FEWEST_FRAMES), buffer.frames.end)
+            if len(numbers) and not self._final and buffer.frames.end - numbers[0] < self._patience:
+                return int(numbers[0])
+            if not len(numbers) or self._is_bad_from_the_start(numbers) or len(numbers) < FEWEST_FRAMES:
+                return buffer.frames.end
+            self._start_over(numbers)
+        end = self._judge_disturbances()
+        if end == buffer.frames.end and not self.ledger.open:
+            self._check_by_routine()
+        return end
+
+    def _is_bad_from_the_start(self, numbers: np.ndarray) -> bool:
+        """With nothing to compare with, two thirds of the frames must each be beyond doubt."""
+        start = max(self._buffer.sample_at(numbers[0]), self._buffer.released)
+        third, segment = (self._buffer.end - start) // 3, Segment(self._buffer, numbers, start, {}, False, False)
+        spans = (start + third, start + 2 * third), (start, start + third)
+        return self._is_cut(Checked(self._known, segment, None, self._final, spans, None))
+
+    def _check_soon(self) -> None:
+        self._check_every = self._known.stretch
+        self._check_at = self._buffer.end + self._check_every
+
+    def _check_by_routine(self) -> None:
+        """The pause triples after each check that passes."""
+        known, end, stretch = self._known, self._buffer.end, self._known.stretch
+        is_due = end >= self._check_at or self._history.standstill.is_contradicted
+        if not (is_due and known.settings.scorers and self._buffer.is_whole(end - stretch)):
+            return
+        steady = self._frames_from(self._buffer.sample_at(max(self._since, 0)), self._buffer.sample_at(self.settled))
+        if len(steady.numbers) <= EDGE_FRAMES:
+            return
+        spans = (end - stretch, end), (end - stretch * 3 // 2, end - stretch // 2)
+        checked = Checked(known, steady, self.reference, self._final, spans, self._history.usual, is_routine=True)
+        if self.ledger.commit(checked) == "keep":
+            self._check_every = min(3 * self._check_every, round(ROUTINE_S * self._buffer.rate_hz))
+            self._check_at = end + self._check_every
 
     def _start_over(self, numbers: np.ndarray) -> None:
-        rows = self._buffer.rows(numbers)
-        self.reference = first_reference(rows, self._settings)
+        self.ledger.start_over(numbers)
         self._since, self._learned_to, self._judged_to = int(numbers[0]), int(numbers[-1]) + 1, 0
-        if len(rows) >= FEWEST_FRAMES:
-            self._history.standstill.note_start(
-                Profile.of(rows[: FEWEST_FRAMES // 2]), Profile.of(rows[-FEWEST_FRAMES // 2 :])
-            )
 
-    def _judge_disturbances(self, final: bool) -> int:
-        buffer, reference = self._buffer, self.reference
-        if not reference or not reference.spaces or not self._settings.scorers:
-            return buffer.frames.end
-        for each in find_disturbances(buffer, reference, self._since, self.settled, max(self.settled, self._judged_to)):
-            for segment in each.segments:
-                self._impulses.flag(segment.numbers.tolist() if len(segment.numbers) <= EDGE_FRAMES else [])
-            if not each.is_over and not final and self._may_wait(each.first_frame):
-                return each.first_frame - LEAD_FRAMES
-            last, is_train = each.segments[-1], not each.is_over and len(each.segments) >= TRAIN
-            if is_train and self._begins(self._lasting.in_train(each, reference, final)):
-                break
-            any_cut = self._cut_short_faults(each, reference, final)
-            if self._lasting.fault:
-                break
-            if not last.has_exit and not final and self._may_wait(int(last.numbers[0])) and (any_cut or not is_train):
-                return int(last.numbers[0]) - LEAD_FRAMES
-            if not last.has_exit and self._begins(self._lasting.in_segment(last, reference, final)):
-                break
-            if not is_train:
-                self._blows += [blow.numbers for blow in itertools.compress(each.segments, each.blows) if blow.has_exit]
-            changed = each.whole() if is_train and not any_cut else None if last.has_exit else last
-            if changed and len(changed.numbers) >= self._patience // 2 and changed.numbers[0] > self._since + 1:
-                self._found += self._changes.report(changed, reference.profile)
-                return self._learn_again(int(changed.numbers[0]), final)
+    def _judge_disturbances(self) -> int:
+        """After a change, the frames that follow it are judged again, against the new reference."""
+        buffer, judged, scorers = self._buffer, None, self._known.settings.scorers
+        while (reference := self.reference) and reference is not judged and reference.spaces and scorers:
+            judged, judged_to = reference, max(self.settled, self._judged_to)
+            for disturbance in find_disturbances(buffer, reference, self._since, self.settled, judged_to):
+                if (waits_from := self._judge_disturbance(disturbance, reference)) is not None:
+                    return waits_from - EDGE_FRAMES - 1  # its edge may yet move
+                if self.ledger.open or self.reference is not reference:
+                    break
         return buffer.frames.end
 
-    def _may_wait(self, frame: int) -> bool:
-        return self._buffer.frames.end - max(frame, self.settled) < self._patience
+    def _judge_disturbance(self, disturbance: Disturbance, reference: RecentReference) -> int | None:
+        """A train is judged as a whole, then the segments that have passed, then a last one that goes on."""
+        segments, last = disturbance.segments, disturbance.segments[-1]
+        self._impulses.flag([n for each in segments if len(each.numbers) <= EDGE_FRAMES for n in each.numbers.tolist()])
+        if not disturbance.is_over and self._may_wait(segments[0]):
+            return disturbance.first_frame
+        train = disturbance.whole() if not disturbance.is_over and len(segments) >= TRAIN else None
+        # Breaks that can be told apart are cut one by one, so that the good data between them stays.
+        has_breaks = train and any(each.profile.is_floor_beside(reference.profile) for each in segments[:2])
+        if train and not has_breaks and self._is_lasting_fault(train, reference):
+            return None
+        if self._cut_passing(disturbance, reference):
+            train = None
+        if not last.has_exit and not train and not self.ledger.open and self._may_wait(last):
+            return int(last.numbers[0])
+        if self.ledger.open or (not last.has_exit and self._is_lasting_fault(last, reference)):
+            return None
+        if not train:
+            self._ringing += [each.numbers for each in itertools.compress(segments, disturbance.blows) if each.has_exit]
+        if train or not last.has_exit:
+            self._change(train or last, reference)
+        return None
 
-    def _cut_short_faults(self, disturbance: Disturbance, reference: RecentReference, final: bool) -> bool:
-        faults: list[Fault] = []
-        for number, (segment, is_blow) in enumerate(zip(disturbance.segments, disturbance.blows, strict=True)):
-            if not segment.has_exit or (number >= 2 * TRAIN and not faults):  # the rest of a train is more of the same
-                break
-            self._judged_to = int(segment.numbers[-1]) + 2
-            segment.earliest = max(segment.earliest, faults[-1].end if faults else 0)
-            if is_blow or segment.start >= segment.end or not (found := self._short.judge(segment, reference)):
-                continue
-            if found[0].kind == "drift":
-                whole = replace(disturbance.whole(), earliest=segment.earliest)
-                found = [fault := placed(diagnosis_of("bias"), whole, reference) or found[0]]
-                goes_on = not disturbance.is_over and self._buffer.frame_at(fault.end) > segment.numbers[-1] + TRAIN
-                if lasting := self._lasting.of_wander(fault, self._check.compared_with, goes_on, final):
-                    faults += lasting
-                    break
-            for fault in found:
-                self._buffer.remove(fault.start, fault.end)
-            faults += found
-        self._found += faults
-        return bool(faults)
+    def _may_wait(self, segment: Segment) -> bool:
+        waited = self._buffer.frames.end - max(int(segment.numbers[0]), self.settled)
+        return not self._final and waited < self._patience
 
-    def _learn_again(self, frame: int, final: bool) -> int:
-        self.reference, self._since = None, frame + 1
-        numbers = self._buffer.usable_frames(self._since, self._buffer.frames.end)
-        self._lasting.check_soon()
-        if len(numbers) >= FEWEST_FRAMES:
-            self._start_over(numbers)
-        return self._judge_disturbances(final)
+    def _is_lasting_fault(self, segment: Segment, reference: RecentReference) -> bool:
+        return len(segment.numbers) > EDGE_FRAMES and self._is_cut(
+            Lasting(self._known, segment, reference, self._final)
+        )
 
-    def _judge_impulses(self, end: int, final: bool) -> int:
-        buffer, margin = self._buffer, 2  # an impulse may begin before its tallest frame
-        suspect = self._impulses.first_suspect(self.settled, end + margin) if end > self.settled else None
-        if suspect is None:
-            return end
-        ready = buffer.frames.end if final else buffer.frames.end - self._impulses.lookahead
-        if suspect < ready:
-            usual = self.reference.profile if self.reference else None
-            self._found += self._impulses.remove(
-                self.settled, min(end + margin, ready), buffer.sample_at(self.settled), usual
+    def _cut_passing(self, disturbance: Disturbance, reference: RecentReference) -> bool:
+        """A stroke of the machine can hide a fault that it falls into, so the parts beside it are judged too."""
+        cut_to = 0
+        for number, (segment, rings) in enumerate(zip(disturbance.segments, disturbance.blows, strict=True)):
+            if not segment.has_exit or self.ledger.open or (number >= 2 * TRAIN and not cut_to):
+                break  # the rest of a long train is more of the same
+            self._judged_to, segment = (
+                int(segment.numbers[-1]) + 2,
+                replace(segment, earliest=max(segment.earliest, cut_to)),
             )
-            suspect = self._impulses.first_suspect(ready, end + margin)
+            if rings or segment.start >= segment.end:
+                continue
+            whole = Passing(self._known, segment, reference, self._final, disturbance)
+            verdicts = [self.ledger.commit(whole)]
+            if verdicts == ["keep"] and len(parts := segment.parts_between_blows()) < TRAIN:
+                verdicts = [
+                    self.ledger.commit(replace(whole, segment=p, whole=whole)) for p in parts if not self.ledger.open
+                ]
+            cut_to = max([cut_to, *(each.end for each in verdicts if isinstance(each, Fault))])
+        return cut_to > 0
+
+    def _change(self, segment: Segment, reference: RecentReference) -> None:
+        """Changes that follow each other closely are steps of one ramp."""
+        frame = int(segment.numbers[0])
+        if len(segment.numbers) < self._patience // 2 or frame <= self._since + 1:
+            return
+        self.ledger.change(segment, reference.profile, in_ramp=frame - self._changed_at < 3 * self._patience)
+        self._changed_at, self._since = frame, frame + 1
+        self._check_soon()
+        if len(numbers := self._buffer.usable_frames(self._since, self._buffer.frames.end)) >= FEWEST_FRAMES:
+            self._start_over(numbers)
+
+    def _judge_impulses(self, end: int) -> int:
+        buffer, finder, margin = self._buffer, self._impulses, 2  # an impulse may begin before its tallest frame
+        suspect = finder.first_suspect(self.settled, end + margin) if end > self.settled else None
+        ready = buffer.frames.end - (0 if self._final else finder.lookahead)
+        if suspect is not None and suspect < ready:
+            finder.present(
+                self.settled, min(end + margin, ready), self.reference and self.reference.profile, self._is_cut
+            )
+            suspect = finder.first_suspect(ready, end + margin)
         return end if suspect is None else min(end, suspect - margin)
 
     def _learn(self, start: int) -> None:
         numbers = self._buffer.usable_frames(start, self.settled)
-        if len(numbers):
-            rows = self._buffer.rows(numbers)
-            self._history.follow(rows)
-            fresh = numbers >= self._learned_to
-            for blow in self._blows:
-                fresh &= (numbers < blow[0]) | (numbers > blow[-1])
-            if self.reference and fresh.any():
-                self.reference.learn(rows if fresh.all() else rows[fresh])
-        self._blows = [blow for blow in self._blows if blow[-1] >= self.settled]
+        fresh = numbers >= self._learned_to
+        for frames in self._ringing:
+            fresh &= (numbers < frames[0]) | (numbers > frames[-1])
+        self.ledger.learn(self._buffer.rows(numbers), fresh)
+        self._ringing = [frames for frames in self._ringing if frames[-1] >= self.settled]

@@ -5,13 +5,15 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.features import POWER
-from agent.detection.habits.memory import HabitMemory, fingerprint
+from agent.detection.habits.memory import HabitMemory
 from agent.detection.habits.standstill import Standstill
 from agent.detection.habits.states import OperatingStates
 from agent.detection.judged import Learned
 from agent.detection.segments.profile import Profile
+from agent.detection.sensor.measures import Measures
+from agent.detection.witnessed import Accords
 
-FEWEST_FRAMES = 8  # to tell the machine's state by, unless they are half a second
+TELLING_FRAMES = 8  # to tell the machine's state by, unless they are half a second
 STEADY, STEADY_S = 0.2, 5.0  # a smaller step of the log power is looked at only so often
 
 
@@ -24,26 +26,25 @@ class MachineHistory:
         bands = self._buffer.framer.bands
         self._power, self._at_rest, self._steady, self._unseen_s = np.inf, False, 0, 0.0
         self.standstill, self.states = Standstill(self._context), OperatingStates(bands)
-        self._memories = {"knocks": HabitMemory(bands + 2), "bursts": HabitMemory(bands + 2)}
+        self._memories = {name: HabitMemory(bands + 2) for name in ("knocks", "bursts", "hisses")}
+        self.accords = Accords()
+        self.usual: Measures | None = None  # of the latest stretch that passed a check
+        self.hidden: Measures | None = None  # of a fault that may only have been drowned by the machine
+        self.last_bias_end = -(1 << 62)
 
-    @property
-    def running_rms(self) -> float:
-        return self._context.running_rms
+    def is_habit(self, memory: str, point: np.ndarray, often: bool = False) -> bool:
+        """Whether the machine has often made an impulse or a burst with this fingerprint."""
+        return self._memories[memory].knows(point, self._now_s, often)
 
-    def is_habit(self, memory: str, rows: np.ndarray, usual: Profile, strictly: bool = False) -> bool:
-        """Whether the machine has often made a knock or a burst like these frames. They are remembered too."""
-        return self._memories[memory].recall(fingerprint(rows, usual.bands), self._now_s, strictly)
-
-    def is_known_knock(self, rows: np.ndarray, usual: Profile) -> bool:
-        """As `is_habit`, but the frames are not remembered."""
-        return self._memories["knocks"].holds_many_like(fingerprint(rows, usual.bands))
+    def remember(self, memory: str, point: np.ndarray) -> None:
+        self._memories[memory].remember(point, self._now_s)
 
     def follow(self, rows: np.ndarray) -> None:
         """Take in the frames that were just kept, a second at a time."""
         buffer = self._buffer
-        if len(rows) < min(FEWEST_FRAMES, buffer.frames_in(0.5)):
+        if len(rows) < min(TELLING_FRAMES, buffer.frames_in(0.5)):
             return
-        parts = max(round(len(rows) / max(buffer.frames_in(1), FEWEST_FRAMES)), 1)
+        parts = max(round(len(rows) / max(buffer.frames_in(1), TELLING_FRAMES)), 1)
         for number in range(parts):
             self._take_in(rows[number * len(rows) // parts : (number + 1) * len(rows) // parts])
 
@@ -61,15 +62,23 @@ class MachineHistory:
 
     def learned(self) -> Learned:
         memories = {name: memory.learned(self._now_s) for name, memory in self._memories.items()}
-        return {**self.standstill.learned(), "states": self.states.learned(), **memories}
+        measures = {"usual_measures": self.usual, "hidden_measures": self.hidden}
+        packed = {name: each.packed() for name, each in measures.items() if each}
+        return (
+            self.standstill.learned() | self.accords.learned() | {"states": self.states.learned()} | memories | packed
+        )
 
     def restore(self, learned: Learned) -> None:
         """The first release saved the standstill alone."""
         self.standstill.restore(learned)
+        self.accords.restore(learned)
+        self.usual, self.hidden = (
+            Measures.unpacked(learned[key]) if key in learned else None for key in ("usual_measures", "hidden_measures")
+        )
         if "states" in learned:
             self.states.restore(learned["states"])
-            for name, memory in self._memories.items():
-                memory.restore(learned[name])
+        for name in self._memories.keys() & learned.keys():
+            self._memories[name].restore(learned[name])
 
     @property
     def _now_s(self) -> float:

@@ -16,7 +16,7 @@ SAME = 1.0  # the distance between two occurrences of one thing
 STROKES, STROKES_S = 2, 600.0  # a stroke that comes back
 FAMILIAR, LIKE = 4, 1.7 * SAME  # an odd one of those strokes
 RARE = 5  # something rarer, or from before a long stop, at any time
-VARIED, VARIED_S, NEAR = 4, 180.0, 2.5 * SAME  # blows that were each new, as in a crusher
+VARIED, VARIED_S, NEAR = 4, 180.0, 2.5 * SAME  # strokes that were each new, as in a crusher
 ENOUGH = 8  # of one thing; more would only crowd out the others
 
 # The differences that each count as a distance of 1.
@@ -34,32 +34,35 @@ def fingerprint(rows: np.ndarray, usual_bands: np.ndarray) -> np.ndarray:
     return np.concatenate([sizes, np.sqrt(added / added.sum()) / SPECTRUM_DISTANCE])
 
 
+def _comes_back(ages_s: np.ndarray) -> bool:
+    return bool(np.count_nonzero(ages_s < FORGOTTEN_S) >= RARE or np.count_nonzero(ages_s < STROKES_S) >= STROKES)
+
+
 class HabitMemory:
     """Holds at most CAPACITY fingerprints. Time is counted in seconds of signal, so it needs no clock."""
 
     def __init__(self, width: int) -> None:
         self._points, self._seen_s, self._was_new = np.empty((0, width), np.float32), np.empty(0), np.empty(0, bool)
 
-    def recall(self, point: np.ndarray, now_s: float, strictly: bool = False) -> bool:
-        """Whether this is a habit, or unless `strictly`, close to one.
-
-        It is remembered either way, or a first stroke could never get company.
-        """
+    def knows(self, point: np.ndarray, now_s: float, often: bool = False) -> bool:
+        """Whether this is a habit, or close to one. With `often`, only many just like it count."""
         distances, ages = np.linalg.norm(self._points - point, axis=1), now_s - self._seen_s
-        alike = np.flatnonzero((distances < SAME) & (ages < FORGOTTEN_S))
-        is_new = len(alike) < RARE and np.count_nonzero(ages[alike] < STROKES_S) < STROKES
         familiar = np.count_nonzero((distances < LIKE) & (ages < STROKES_S)) >= FAMILIAR
         varied = np.count_nonzero(self._was_new & (distances < NEAR) & (ages < VARIED_S)) >= VARIED
+        alike = ages[distances < SAME]
+        return bool(len(alike) >= RARE if often else varied or familiar or _comes_back(alike))
+
+    def remember(self, point: np.ndarray, now_s: float) -> None:
+        """What was cut is remembered too, or a first stroke could never get company."""
+        ages = now_s - self._seen_s
+        alike = np.flatnonzero(np.linalg.norm(self._points - point, axis=1) < SAME)
+        is_new = not _comes_back(ages[alike])
         if len(alike) < ENOUGH and len(ages) < CAPACITY:
             self._points = np.vstack([self._points, point], dtype=np.float32)
             self._seen_s, self._was_new = np.append(self._seen_s, now_s), np.append(self._was_new, is_new)
         else:
             oldest = alike[ages[alike].argmax()] if len(alike) >= ENOUGH else ages.argmax()
             self._points[oldest], self._seen_s[oldest], self._was_new[oldest] = point, now_s, is_new
-        return bool(not is_new or (not strictly and (varied or familiar)))
-
-    def holds_many_like(self, point: np.ndarray) -> bool:
-        return bool(np.count_nonzero(np.linalg.norm(self._points - point, axis=1) < SAME) >= RARE)
 
     def learned(self, now_s: float) -> np.ndarray:
         """A row for each: its age, whether it was new, then the fingerprint."""

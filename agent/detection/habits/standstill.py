@@ -22,8 +22,9 @@ FAINTEST_MACHINE_G = 0.01  # white noise below it is no running machine, even if
 class Standstill:
     def __init__(self, context: ChannelContext) -> None:
         self._context = context
-        context.running_rms = 0.0
+        self.running_rms = 0.0  # of a typical frame while the machine runs; 0 until it is known
         self.stopped = False
+        self.hears_machine = False  # the machine runs, and the signal is more than the sensor's own noise
         self._latest = self._quietest = math.inf  # typical standard deviations
         self._rest: Profile | None = None  # the floor that the machine has stopped at or started from
         self._running_hz = 0.0
@@ -34,25 +35,32 @@ class Standstill:
         context, sigma = self._context, profile.typical_sigma
         floor = self.is_floor(profile)
         if self.stopped and not floor:
-            floor = sigma < RESTARTED * self._quietest < context.running_rms
+            floor = sigma < RESTARTED * self._quietest < self.running_rms
         self.stopped = floor or context.measured_hz == 0
-        self._contradicted_s = self._contradicted_s + seconds if floor and self.at_full_speed else 0.0
+        self._contradicted_s = self._contradicted_s + seconds if floor and self.shaft_turns else 0.0
         if floor:
             self._quietest = min(self._quietest, sigma)
             self._rest = profile if 1 / SETTLED < sigma / self._latest < SETTLED else self._rest
         elif not self.stopped:
             # A level counts as running once it has held twice, so that one burst does not set it.
-            held, faded = min(sigma, self._latest), context.running_rms * math.exp(-seconds / MEMORY_S)
+            held, faded = min(sigma, self._latest), self.running_rms * math.exp(-seconds / MEMORY_S)
             if held >= faded:
                 self._running_hz = context.measured_hz or 0.0
-            context.running_rms, self._quietest = max(held, faded), math.inf
+            self.running_rms, self._quietest = max(held, faded), math.inf
         self._latest = sigma
+        self.hears_machine = not self.stopped and (
+            not profile.is_white or (context.in_g and sigma > 3 * FAINTEST_MACHINE_G)
+        )
+
+    def is_running(self, profile: Profile) -> bool:
+        """Whether the machine is neither at rest nor on its way there."""
+        return not self.stopped and RESTARTED * profile.typical_sigma > self.running_rms
 
     def is_floor(self, profile: Profile) -> bool:
         """Whether this is what the sensor gives with no machine to feel."""
-        running, sigma = self._context.running_rms, profile.typical_sigma
+        running, sigma = self.running_rms, profile.typical_sigma
         if not running:
-            return self._context.in_g and self.at_full_speed and profile.is_white and sigma < FAINTEST_MACHINE_G
+            return self._context.in_g and bool(self.shaft_turns) and profile.is_white and sigma < FAINTEST_MACHINE_G
         quiet = sigma < QUIET * running
         return sigma < SILENT * running or (quiet and (profile.is_noise or self.is_rest(profile)))
 
@@ -65,21 +73,19 @@ class Standstill:
             self._rest = before
 
     @property
-    def at_full_speed(self) -> bool:
-        return (self._context.measured_hz or 0.0) > FULL_SPEED * self._running_hz
-
-    @property
     def is_contradicted(self) -> bool:
         """The speed reading has said for too long that the silent machine runs."""
         return self._contradicted_s >= STALE_SPEED_S
 
-    def verdict_by_speed(self) -> bool | None:
-        """True if the speed reading says that a floor is a dead sensor, False if a stop, None if there is none."""
-        return None if self._context.measured_hz is None else self.at_full_speed
+    @property
+    def shaft_turns(self) -> bool | None:
+        """Whether the speed reading is too high for a machine to be silent. None if there is no reading."""
+        hz = self._context.measured_hz
+        return None if hz is None else hz > FULL_SPEED * self._running_hz
 
     def learned(self) -> Learned:
         learned = {
-            "activity": np.array([self.stopped, self._context.running_rms, self._quietest]),
+            "activity": np.array([self.stopped, self.running_rms, self._quietest]),
             "running_hz": np.array(self._running_hz),
         }
         if self._rest:
@@ -87,7 +93,7 @@ class Standstill:
         return learned
 
     def restore(self, learned: Learned) -> None:
-        stopped, self._context.running_rms, self._quietest = learned["activity"].tolist()
+        stopped, self.running_rms, self._quietest = learned["activity"].tolist()
         self.stopped, self._running_hz = bool(stopped), float(learned.get("running_hz", 0.0))
         if (rest := learned.get("rest")) is not None:
             self._rest = Profile(rest[2:], float(rest[0]), float(rest[1]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.rules.rails import Rails
-from agent.detection.spans import Fault, runs
+from agent.detection.spans import Cut, Fault, runs
 from agent.messages.detection import Kind
 
 STUCK_S, STUCK_SAMPLES = 0.01, 12
@@ -17,9 +17,18 @@ APPROACH = 8  # samples, in which a wave reaches a rail without a jump
 GAP = "Samples never arrived or are not numbers. Check the sensor's link and power."
 
 
+def cutter(buffer: SignalBuffer) -> Cut:
+    def cut(faults: list[Fault]) -> list[Fault]:
+        for fault in faults:
+            buffer.remove(fault.start, fault.end)
+        return faults
+
+    return cut
+
+
 class Rules:
-    def __init__(self, buffer: SignalBuffer) -> None:
-        self._buffer = buffer
+    def __init__(self, buffer: SignalBuffer, cut: Cut | None = None) -> None:
+        self._buffer, self._cut = buffer, cut or cutter(buffer)
         self._rails, self._with_rails = Rails(buffer), True
         self._shortest = max(round(STUCK_S * buffer.rate_hz), STUCK_SAMPLES)
         self._context = max(round(buffer.rate_hz), CONTEXT_SAMPLES)
@@ -31,7 +40,7 @@ class Rules:
         """Cut what is wrong in the samples that came since the last check, and report it."""
         self._with_rails = with_rails
         start, self._checked = self._checked, self._buffer.end
-        samples = self._buffer.samples[start : self._checked]
+        samples = self._buffer.raw[start : self._checked]
         faults = []
         if len(samples):
             high, low = float(samples.max()), float(samples.min())
@@ -44,13 +53,12 @@ class Rules:
                 self._rails.search(start, high, low)
         elif final:
             faults = self._join([], final)
-        return faults + self._rails.report(final)
+        return faults + self._cut(self._rails.report(final))
 
     def _join(self, faults: list[Fault], final: bool) -> list[Fault]:
         """Continue the faults that reached the end of the last check, or end them."""
         ended, self._ongoing = self._ongoing, {}
-        for fault in faults:
-            self._buffer.remove(fault.start, fault.end)
+        for fault in self._cut(faults):
             last = ended.get(fault.kind)
             if last and fault.start == (last.end if fault.kind == "gap" else last.start):
                 fault.start = ended.pop(fault.kind).start
@@ -61,7 +69,7 @@ class Rules:
     def _stuck(self, start: int) -> list[Fault]:
         buffer = self._buffer
         first = max(start - 1, buffer.origin)
-        samples = buffer.samples[first : buffer.end]
+        samples = buffer.raw[first : buffer.end]
         repeats = samples[1:] == samples[:-1]
         began, self._repeats_from = max(self._repeats_from, buffer.origin), buffer.end - 1
         if not len(repeats) or not (repeats[0] or repeats[-1] or np.count_nonzero(repeats) >= self._shortest - 1):
@@ -73,19 +81,18 @@ class Rules:
             self._repeats_from = int(spans[-1, 0])
         faults = []
         for a, b in spans[spans[:, 1] - spans[:, 0] >= self._shortest].tolist():
-            value = float(buffer.samples[b - 1 : b][0])
+            value = float(buffer.raw[b - 1 : b][0])
             known = a < start and "flatline" in self._ongoing
             if abs(value) < LARGEST_VALUE and (known or self._is_stuck(a, b, value)):
                 reason = f"The value stuck at {value:.4g}. Check the sensor, its supply and its converter."
-                faults.append(Fault("flatline", a, b, reason))
-                buffer.remove(a, b)
+                faults += self._cut([Fault("flatline", a, b, reason)])
         return faults
 
     def _is_stuck(self, start: int, end: int, value: float) -> bool:
         """Coarse sensors repeat values by themselves, and so does a slow wave that rests on a rail."""
         buffer = self._buffer
-        before = buffer.kept(start - self._context, start)
-        around = np.concatenate([before, buffer.kept(end, buffer.end)])
+        before = buffer.kept(start - self._context, start, raw=True)
+        around = np.concatenate([before, buffer.kept(end, buffer.end, raw=True)])
         if len(around) < 2:
             return True
         repeats = around[1:] == around[:-1]

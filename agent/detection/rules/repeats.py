@@ -8,7 +8,8 @@ import zlib
 import numpy as np
 
 from agent.detection.buffer import SignalBuffer
-from agent.detection.spans import Fault, runs
+from agent.detection.rules.exact import cutter
+from agent.detection.spans import Cut, Fault, runs
 
 LONGEST_PERIOD_S, LONGEST_PERIOD_SAMPLES = 2.0, 256  # the longer of the two
 PROBE = 48  # the latest samples, which are looked for in the past
@@ -26,8 +27,8 @@ REPLAYED = "The same capture arrives again and again. Check the sensor and its f
 
 
 class Repeats:
-    def __init__(self, buffer: SignalBuffer) -> None:
-        self._buffer = buffer
+    def __init__(self, buffer: SignalBuffer, cut: Cut | None = None) -> None:
+        self._buffer, self._cut = buffer, cut or cutter(buffer)
         self._longest = max(round(LONGEST_PERIOD_S * buffer.rate_hz), LONGEST_PERIOD_SAMPLES)
         self._fault: Fault | None = None
         self._period = 0  # 0 while a capture is replayed
@@ -47,18 +48,17 @@ class Repeats:
         if not (fault := self._fault or self._search()):
             return short
         known_to, period = fault.end, self._period
-        differs = buffer.samples[known_to : buffer.end] != buffer.samples[known_to - period : buffer.end - period]
+        differs = buffer.raw[known_to : buffer.end] != buffer.raw[known_to - period : buffer.end - period]
         fault.end = known_to + int(differs.argmax()) if differs.any() else buffer.end
         fault.ongoing = fault.end == buffer.end and not final
         self._fault = fault if fault.ongoing else None
-        buffer.remove(fault.start, fault.end)
-        return [*short, fault]
+        return short + self._cut([fault])
 
     def _alternations(self) -> list[Fault]:
         """A stalled sigma-delta converter gives two values in turn, but for its last bit, and may do so for moments."""
         buffer, stride = self._buffer, PROBE // 3
         first, end = buffer.clamp(buffer.released, buffer.end)
-        samples = buffer.samples[first:end]
+        samples = buffer.raw[first:end]
         some, self._checked = _alternates(samples[max(self._checked - PROBE - first, 0) :], stride), end
         if not (some[2:] & some[1:-1] & some[:-2]).any():
             return []
@@ -66,14 +66,12 @@ class Repeats:
         faults = [
             Fault("flatline", a, b, ALTERNATES) for a, b in spans[np.diff(spans)[:, 0] > PROBE].tolist() if b < end
         ]
-        for fault in faults:
-            buffer.remove(fault.start, fault.end)
-        return faults
+        return self._cut(faults)
 
     def _search(self) -> Fault | None:
         buffer = self._buffer
         first, end = buffer.clamp(buffer.end - 2 * self._longest, buffer.end)
-        samples = buffer.samples[first:end]
+        samples = buffer.raw[first:end]
         if not (period := self._shortest_period(samples)):
             return None
         matches = samples[period:] == samples[:-period]

@@ -1,19 +1,17 @@
 """Whether a working sensor could have given a stretch of samples, and if not, what the technician should look at."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from agent.config.detection import DetectionSettings
-from agent.detection.buffer import SignalBuffer
-from agent.detection.context import ChannelContext
+from agent.detection.evidence.known import Known
 from agent.detection.rules.rails import CLIPPED
-from agent.detection.segments.profile import between_blows, breaks_in
-from agent.detection.segments.reference import RecentReference
-from agent.detection.segments.segment import EDGE_FRAMES, Segment
+from agent.detection.segments.profile import FAINT, breaks_in
+from agent.detection.segments.segment import EDGE_FRAMES
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
 from agent.detection.sensor.impacts import rings_like_impacts
-from agent.detection.sensor.mains import mains_hum
+from agent.detection.sensor.mains import Hum, mains_hum
 from agent.detection.sensor.measures import Measures, measure
 from agent.detection.spans import Fault, Span, median, quantile, runs
 from agent.messages.detection import Kind
@@ -22,12 +20,7 @@ from agent.messages.detection import Kind
 ODDS_ABNORMAL = 4.0  # the scorers found the stretch far beyond their threshold
 ODDS_UNPROMPTED = 50.0  # nothing does: it is the first stretch, or a routine check
 ODDS_ONGOING = 0.5  # the fault was there a second ago
-TRUST = 3  # between those two, the odds fall as the score to this power
-SHORTEST_USUAL = 1 / 8  # of the signal that is wanted beside a segment, to compare with
-STRETCH_S, STRETCH_SAMPLES = 2.0, 256  # what a lasting fault is judged by: the longer of the two
 FILTERED = 0.02  # of the typical band's power is left next to half the rate, behind an anti-alias filter
-LEAST_BIAS = 1.4  # times the machine's RMS
-FAINTEST_HUM = 0.12  # of the running machine's RMS; any standstill has some hum
 LIKE_IMPACTS = ("chatter", "electrical", "garbled", "hiss")  # the classifier can confuse these with a damaged bearing
 
 ADVICE: dict[str, tuple[Kind, str]] = {
@@ -61,7 +54,23 @@ ADVICE: dict[str, tuple[Kind, str]] = {
         "dropout",
         "The machine's vibration is gone, and {} Hz mains hum is left. Look for an open cable or connector.",
     ),
+    "burst": (
+        "interference",
+        "Something that this machine has not done before was added to its signal for a moment, at {:.1f} times its "
+        "RMS. Look for a drive or a relay near the cable, or for work on the machine.",
+    ),
+    "faded": (
+        "dropout",
+        "The vibration has fallen to {:.2g} times its level, while the machine runs as before at {}. Check the "
+        "mounting, the cable and the connector.",
+    ),
+    "gain": (
+        "other",
+        "The whole signal has jumped to {:.2g} times its level, while the machine runs as before at {}. Check the "
+        "sensor's gain and range. If the new scale is right, reset the channel.",
+    ),
 }
+IMBALANCES = ("faded", "gain")  # the causes that only the neighbours can show
 
 
 @dataclass(frozen=True)
@@ -69,119 +78,105 @@ class Diagnosis:
     cause: str
     kind: Kind
     reason: str
+    is_proven: bool = True  # no machine makes the like, however often it comes
 
-    def fault(self, start: int, end: int, scores: dict[str, float]) -> Fault:
-        return Fault(self.kind, start, end, self.reason, scores, is_overload=self.cause == "saturation")
+    def fault(self, start: int, end: int, scores: dict[str, float], ongoing: bool = False) -> Fault:
+        return Fault(self.kind, start, end, self.reason, scores, ongoing, self.cause == "saturation", cause=self.cause)
 
 
-def diagnosis_of(cause: str, *values: object) -> Diagnosis:
+def diagnosis_of(cause: str, *values: object, is_proven: bool = True) -> Diagnosis:
     kind, reason = ADVICE[cause]
-    return Diagnosis(cause, kind, reason.format(*values))
+    return Diagnosis(cause, kind, reason.format(*values), is_proven)
 
 
-def is_proven(cause: str, now: Measures | None, usual: Measures | None) -> bool:
+def is_proven(cause: str, now: Measures, usual: Measures | None) -> bool:
     """Some causes look like a machine, or like a coarse sensor, unless the usual signal says otherwise."""
-    at_top = now is not None and now.bands.argmax() == len(now.bands) - 1
-    needs_filter = cause == "hiss" or (cause == "electrical" and at_top)
+    needs_filter = cause == "hiss" or (cause == "electrical" and now.bands.argmax() == len(now.bands) - 1)
     if usual is None:
         return not needs_filter and cause not in ("repeating", "no_machine")
     # Only a converter with a sharp filter proves that hiss, or a tone next to half the rate, is no vibration.
     return not needs_filter or bool(usual.bands[-1] < median(usual.bands) + np.log(FILTERED))
 
 
-class SensorCheck:
-    """Asks the mains test, then the classifier."""
+def may_hide(faulty: Measures | None, now: Measures | None) -> bool:
+    """Whether a fault that is no longer seen may only have been drowned.
 
-    def __init__(self, buffer: SignalBuffer, settings: DetectionSettings, context: ChannelContext) -> None:
-        self._buffer, self._settings, self._context = buffer, settings, context
-        self.stretch = max(round(STRETCH_S * buffer.rate_hz), STRETCH_SAMPLES)
-        self.usual: Measures | None = None  # of the latest stretch that passed a routine check
-        self.latest: Measures | None = None  # of the stretch that was examined last
-        self._had_bare_tone = False  # one that was there before anything was abnormal is no hum
-        self.compared_with: Measures | None = None  # what the last stretch was compared with
+    A fault that ends takes its power with it. Here the signal grew louder, no band fell, and it is not a machine that
+    has started from rest.
+    """
+    if faulty is None or now is None:
+        return False
+    rises = (now.bands - faulty.bands) / 2
+    is_louder = now.levels[1] > (1 + FAINT) * faulty.levels[1]
+    return bool(is_louder and rises.min() > np.log(0.7) and median(rises) < -np.log(FAINT))
 
-    def measures(self, start: int, end: int) -> Measures | None:
-        return measure(self._buffer.kept(start, end), self._buffer.rate_hz)
 
-    def comparison_for(self, segment: Segment, reference: RecentReference) -> tuple[Measures | None, float]:
-        """The signal to compare a segment with, and the odds that a fault in it takes.
+@dataclass(frozen=True)
+class Exam:
+    """What the mains test and the classifier find in a span."""
 
-        That just beside it is in the same operating state. But a zero line that wanders has spoilt that too.
-        """
-        odds = max(ODDS_UNPROMPTED / max(segment.score, 1) ** TRUST, ODDS_ABNORMAL)
-        bias = segment.bias(reference.bias) / LEAST_BIAS
-        if self.usual and bias > max(reference.rms, segment.profile.sigma):
-            return self.usual.about(reference.bias), odds / ODDS_ABNORMAL
-        margin, length = 2 * self._buffer.length, self.stretch // 2
-        spans = [(segment.start - length, segment.start - margin), (segment.end + margin, segment.end + length)]
-        for span in spans[: 1 + segment.has_exit]:
-            if (usual := self.measures(*self._without_blows(*span))) and usual.count >= SHORTEST_USUAL * length:
-                return usual, odds / ODDS_ABNORMAL if bias > max(usual.levels[1], segment.profile.sigma) else odds
-        return self.usual, odds
+    known: Known
+    span: Span
+    usual: Measures | None  # the signal to compare it with
+    odds: float
+    same_zero: bool = True  # the usual signal's zero line should still hold
+    is_short: bool = False
+    kind: Kind | None = None  # found before: it holds for as long as it is plausible
 
-    def _without_blows(self, start: int, end: int) -> Span:
-        """The longest part of a span between the machine's strokes. All of it, where they come too often."""
-        buffer = self._buffer
-        start, end = buffer.clamp(start, end)
-        numbers = buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end))
-        spans = between_blows(buffer.rows(numbers)).tolist() if len(numbers) else []
-        first, last = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
-        if not len(numbers) / 3 < last - first < len(numbers):
-            return start, end
-        return buffer.sample_at(numbers[first]), buffer.sample_at(numbers[last - 1] + 1)
+    @cached_property
+    def now(self) -> Measures | None:
+        return measure(self.known.buffer.kept(*self.span), self.known.buffer.rate_hz)
 
-    def examine(
-        self,
-        start: int,
-        end: int,
-        usual: Measures | None,
-        odds: float,
-        *,
-        same_zero: bool = True,
-        is_short: bool = False,
-        kind: Kind | None = None,
-    ) -> Diagnosis | None:
-        """The fault in a span, if any. `kind` is one found before, which holds for as long as it is plausible."""
-        start, end = self._buffer.clamp(start, end)
-        now = self.latest = self.measures(start, end)
-        self.compared_with = usual
+    @cached_property
+    def _mains(self) -> Hum | None:
+        """Any standstill has some hum, so it must be more than faint beside the running machine."""
+        buffer, context = self.known.buffer, self.known.context
+        least_rms = FAINT * self.known.history.standstill.running_rms
+        samples = buffer.bridged(*buffer.clamp(*self.span))
+        return self.now and mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms)
+
+    @property
+    def is_bare_tone(self) -> bool:
+        return self._mains is not None and self._mains.is_bare
+
+    @cached_property
+    def hum(self) -> Diagnosis | None:
+        if not self._mains or not self.now:
+            return None
+        machine_gone = self.usual is not None and median(self.now.bands - self.usual.bands) < 2 * np.log(0.5)
+        return diagnosis_of("open_cable" if machine_gone else "mains", self._mains.hz)
+
+    @property
+    def finds_no_machine(self) -> bool:
+        return self.classified is not None and self.classified.cause == "no_machine"
+
+    @cached_property
+    def classified(self) -> Diagnosis | None:
+        """New impacts that ring overrule the classifier, as they may be a damaged bearing's."""
+        known, now = self.known, self.now
         if now is None:
             return None
-        if usual and not same_zero:
-            usual = usual.about(now.levels[0])
-        if hum := self._hum(start, end, now, usual, is_new=odds < ODDS_UNPROMPTED):
-            return hum
-        chances = shipped_network().chances(inputs(now, usual, self._buffer.rate_hz, self._context.in_g))
+        usual = self.usual if self.same_zero or not self.usual else self.usual.about(now.levels[0])
+        chances = shipped_network().chances(inputs(now, usual, known.buffer.rate_hz, known.context.in_g))
         faults = {
             cause: chance
             for cause, chance in zip(CAUSES[1:], chances[1:].tolist(), strict=True)
-            if ADVICE[cause][0] not in self._settings.keep and (is_proven(cause, now, usual) or (is_short and usual))
+            if (self.is_short and usual) or is_proven(cause, now, usual)
         }
         total = sum(faults.values())
-        if total <= (1 - total) * odds / self._settings.sensitivity**2:
+        if total <= (1 - total) * self.odds / known.settings.sensitivity**2:
             return None
-        cause = max(faults, key=lambda cause: faults[cause] * (ODDS_ABNORMAL if ADVICE[cause][0] == kind else 1))
-        if cause == "chatter" and not is_short and self._breaks_are_long(start, end):
+        cause = max(faults, key=lambda cause: faults[cause] * (ODDS_ABNORMAL if ADVICE[cause][0] == self.kind else 1))
+        if cause == "chatter" and not self.is_short and self._breaks_are_long():
             return None
-        if cause in LIKE_IMPACTS and rings_like_impacts(self._buffer.kept(start, end), usual):
+        if cause in LIKE_IMPACTS and rings_like_impacts(known.buffer.kept(*self.span), usual):
             return None
-        return diagnosis_of(cause)
+        # A valve or a nozzle hisses too, in bursts, and a filter cannot be told from a machine that is quiet up there.
+        return diagnosis_of(cause, is_proven=cause != "hiss" and is_proven(cause, now, usual))
 
-    def _breaks_are_long(self, start: int, end: int) -> bool:
+    def _breaks_are_long(self) -> bool:
         """Then they are cut one by one, and the good data between them stays."""
-        buffer = self._buffer
-        rows = buffer.rows(buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end)))
+        buffer = self.known.buffer
+        rows = buffer.rows(buffer.usable_frames(*map(buffer.frame_at, buffer.clamp(*self.span))))
         lengths = np.diff(runs(breaks_in(rows))) if len(rows) else rows
         return len(lengths) > 0 and bool(quantile(lengths, 0.5) >= EDGE_FRAMES)
-
-    def _hum(self, start: int, end: int, now: Measures, usual: Measures | None, is_new: bool) -> Diagnosis | None:
-        context = self._context
-        least_rms = FAINTEST_HUM * context.running_rms
-        hum = mains_hum(self._buffer.bridged(start, end), context.true_rate_hz, context.shaft_hz, least_rms)
-        if not is_new:
-            self._had_bare_tone = hum is not None and hum.is_bare
-        if not hum or (hum.is_bare and self._had_bare_tone):
-            return None
-        machine_gone = usual is not None and median(now.bands - usual.bands) < 2 * np.log(0.5)
-        found = diagnosis_of("open_cable" if machine_gone else "mains", hum.hz)
-        return None if found.kind in self._settings.keep else found

@@ -93,12 +93,18 @@ def test_a_load_that_was_seen_before_is_no_news():
 
 def test_the_memory_is_bounded_and_a_busy_stroke_does_not_crowd_out_a_rare_one():
     memory, rng, rare = HabitMemory(4), np.random.default_rng(0), np.full(4, 50.0)
-    assert [memory.recall(rare, hour * 3600.0) for hour in range(6)] == [False] * 5 + [True]
+
+    def recall(point, now_s):
+        is_known = memory.knows(point, now_s)
+        memory.remember(point, now_s)
+        return is_known
+
+    assert [recall(rare, hour * 3600.0) for hour in range(6)] == [False] * 5 + [True]
     for second in range(2000):
-        memory.recall(rng.normal(0, 0.1, 4), 86_400.0 + second)
-    assert memory.recall(rare, 5 * 86_400.0)
+        recall(rng.normal(0, 0.1, 4), 86_400.0 + second)
+    assert recall(rare, 5 * 86_400.0)
     for second in range(2 * CAPACITY):
-        memory.recall(rng.normal(0, 100, 4), 6 * 86_400.0 + second)
+        recall(rng.normal(0, 100, 4), 6 * 86_400.0 + second)
     assert len(memory.learned(0)) == CAPACITY
 
 

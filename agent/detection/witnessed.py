@@ -1,0 +1,162 @@
+"""A sensor's sound beside its neighbours' levels: who has moved, and could a structure have done that?
+
+What several sensors feel at once is the machine. What one alone shows is the sensor if no structure could do it: the
+machine's vibration vanishes, or every band moves by one factor. A new sound changes the spectrum's shape, and stays.
+This fails where the only neighbour hears something other than the machine, and where all sensors fail together.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agent.detection.features import MEAN
+from agent.detection.judged import Learned
+from agent.detection.segments.profile import ALIKE, Profile
+from agent.detection.spans import Span, quantile
+from agent.detection.witnesses import Testimony, Witness
+
+# As logarithms of ratios of the RMS:
+STEP = math.log(1.6)  # the least that is taken for another gain
+STEADY = math.log(1.25)  # a neighbour that moves by more has felt something, however large the sensor's own step
+FADED = 2 * STEP  # below the level that was first seen with the neighbours as they are now
+SHARED = 0.25  # of the sensor's own step: a neighbour that moves by more has felt it too
+MOST_ACCORDS = 8
+
+
+@dataclass(frozen=True)
+class Accord:
+    """How a sensor sounded, and how loud its neighbours were at the same time. All are logarithms of an RMS."""
+
+    level: float
+    slow: float  # of what is slower than a frame, where the shaft's first orders lie
+    bands: np.ndarray
+    frames: int
+    others: dict[str, float]
+
+    @classmethod
+    def of(cls, rows: np.ndarray, others: dict[str, float]) -> "Accord":
+        profile, swings = Profile.of(rows), np.diff(rows[:, MEAN].astype(float), append=rows[0, MEAN])
+        slow = math.log(swings @ swings / len(rows) + 1e-300) / 2
+        return cls(math.log(profile.typical_sigma), slow, profile.bands / 2, len(rows), others)
+
+    def moves_since(self, earlier: "Accord") -> dict[str, float]:
+        return moves(earlier.others, self.others)
+
+
+def moves(before: dict[str, float], after: dict[str, float]) -> dict[str, float]:
+    return {name: level - before[name] for name, level in after.items() if name in before}
+
+
+def levels_of(witnesses: Sequence[Witness], own: Testimony, span: Span, length: int) -> dict[str, float]:
+    """The neighbours' levels over the last `length` samples of a span, or the last that a late one has of it.
+
+    An earlier part counts only if the sensor itself was then as it is at the end.
+    """
+    (start, end), levels = span, {}
+    latest = own.level(max(start, end - length), end)
+    for witness in witnesses:
+        last = start + round(witness.share_held(span) * (end - start))
+        part = max(start, last - length), last
+        then = latest if last == end else own.level(*part)
+        is_alike = last == end or (then is not None and latest is not None and abs(then - latest) < STEADY)
+        if is_alike and (level := witness.level(part)) is not None:
+            levels[witness.name] = level
+    return levels
+
+
+def is_shared(size: float, others: dict[str, float]) -> bool:
+    """Whether a neighbour has moved the way that the sensor did."""
+    return any(move * np.sign(size) > min(SHARED * max(abs(size), STEP), STEADY) for move in others.values())
+
+
+@dataclass(frozen=True)
+class Step:
+    """From one accord to a later one."""
+
+    before: Accord
+    now: Accord
+    hearing: frozenset[str]  # the neighbours that are good, and hear the machine run
+
+    @property
+    def size(self) -> float:
+        return self.now.level - self.before.level
+
+    @cached_property
+    def others(self) -> dict[str, float]:
+        return self.now.moves_since(self.before)
+
+    @property
+    def vouching(self) -> list[str]:
+        """The neighbours that say that the machine runs on. There are none if any of them has felt the step."""
+        return [] if is_shared(self.size, self.others) else sorted(self.hearing & self.others.keys())
+
+    @property
+    def told(self) -> tuple[float, str]:
+        """The ratio of the levels, and the first few neighbours that vouch."""
+        return math.exp(self.size), ", ".join(self.vouching[:3])
+
+    @property
+    def is_one_factor(self) -> bool:
+        """Whether every band has moved alike, but for those that sink into the converter's own noise."""
+        before, now, size = self.before, self.now, self.size
+        expected = np.maximum(before.bands + size, now.bands.min() if size < 0 else -np.inf)
+        scatter = ALIKE / 2 + math.sqrt(1 / before.frames + 1 / now.frames)
+        lines_follow = size < 0 or now.slow - before.slow > size / 2
+        return lines_follow and bool(np.abs(now.bands - expected).max() < min(scatter, abs(size) / 2))
+
+    @property
+    def gain(self) -> float:
+        """How far the bands that rose least have moved. A new sound of the machine leaves those as they were."""
+        return float(quantile(self.now.bands - self.before.bands, 0.1))
+
+    def undoes(self, wrong: float) -> bool:
+        """Whether a sensor whose gain was `wrong` has come back, however the machine has moved meanwhile."""
+        gain, machine = self.gain, float(np.median([*self.others.values()] or [0]))
+        near = min(wrong / 2, STEP) if wrong > 0 else -wrong / 2
+        is_plausible = min(machine, 0) - near < gain < max(machine, 0) + near
+        return is_plausible and min(abs(gain - wrong), abs(gain - wrong - machine)) > near
+
+
+class Accords:
+    """The latest accord, and for each way in which the neighbours have run, the first."""
+
+    def __init__(self) -> None:
+        self.latest: Accord | None = None
+        self._first: list[Accord] = []
+
+    def first_like(self, now: Accord) -> Accord | None:
+        """The accord that was first seen with the neighbours as they are now."""
+        worst = ((each, max(map(abs, now.moves_since(each).values()), default=STEADY)) for each in self._first)
+        return next((each for each, move in worst if move < STEADY), None)
+
+    def note(self, accord: Accord, is_running: bool) -> None:
+        if accord.others:
+            self.latest = accord
+            if is_running and not self.first_like(accord):
+                self._first = [*self._first[: MOST_ACCORDS - 1], accord]
+
+    def learned(self) -> Learned:
+        return packed("accords", [self.latest, *self._first]) if self.latest else {}
+
+    def restore(self, learned: Learned) -> None:
+        if "accords" in learned:
+            self.latest, *self._first = unpacked("accords", learned)
+
+
+def packed(key: str, accords: Sequence[Accord]) -> Learned:
+    """A row for each: its level, slow level and frames, then its bands, then the neighbours' levels or NaN."""
+    names = sorted({name for each in accords for name in each.others})
+    rows = [[a.level, a.slow, a.frames, *a.bands, *(a.others.get(name, np.nan) for name in names)] for a in accords]
+    return {key: np.array(rows, np.float32), f"{key}_names": np.array(names, str)}
+
+
+def unpacked(key: str, learned: Learned) -> list[Accord]:
+    names, accords = learned[f"{key}_names"].tolist(), []
+    for level, slow, frames, *rest in learned[key].tolist():
+        bands, levels = rest[: len(rest) - len(names)], rest[len(rest) - len(names) :]
+        others = {name: other for name, other in zip(names, levels, strict=True) if math.isfinite(other)}
+        accords.append(Accord(level, slow, np.array(bands), int(frames), others))
+    return accords
