@@ -30,11 +30,11 @@ class Rule(Generic[E]):
 
 
 def as_hum(stretch: Stretch) -> Fault | None:
-    return stretch.hum and stretch.fault(stretch.hum)
+    return stretch.fault(stretch.hum) if stretch.hum else None
 
 
 def as_flaw(stretch: Stretch) -> Fault | None:
-    return stretch.flaw and stretch.fault(stretch.flaw)
+    return stretch.fault(stretch.flaw) if stretch.flaw else None
 
 
 def as_dropout(stretch: Stretch) -> Fault | None:
@@ -42,11 +42,11 @@ def as_dropout(stretch: Stretch) -> Fault | None:
 
 
 def as_gain(stretch: Stretch) -> Fault | None:
-    return stretch.lone_jump and stretch.fault(diagnosis_of("gain", *stretch.lone_jump.told))
+    return stretch.fault(diagnosis_of("gain", *stretch.lone_jump.told)) if stretch.lone_jump else None
 
 
 def as_faded(stretch: Stretch) -> Fault | None:
-    return stretch.lone_fall and stretch.fault(diagnosis_of("faded", *stretch.lone_fall.told))
+    return stretch.fault(diagnosis_of("faded", *stretch.lone_fall.told)) if stretch.lone_fall else None
 
 
 def as_burst(burst: Passing) -> Fault | None:

@@ -278,9 +278,8 @@ class SegmentJudge:
         suspect = finder.first_suspect(self.settled, end + margin) if end > self.settled else None
         ready = buffer.frames.end - (0 if self._final else finder.lookahead)
         if suspect is not None and suspect < ready:
-            finder.present(
-                self.settled, min(end + margin, ready), self.reference and self.reference.profile, self._is_cut
-            )
+            usual = self.reference.profile if self.reference else None
+            finder.present(self.settled, min(end + margin, ready), usual, self._is_cut)
             suspect = finder.first_suspect(ready, end + margin)
         return end if suspect is None else min(end, suspect - margin)
 

@@ -95,7 +95,7 @@ class Followed(Stretch):
 
     @property
     def is_out_of_balance(self) -> bool:
-        step = self.open.accord and self.step
+        step = self.step if self.open.accord else None
         return step is not None and (
             self.known.history.standstill.is_floor(self.profile) or not step.undoes(self.open.gain)
         )

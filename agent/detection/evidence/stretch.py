@@ -113,15 +113,15 @@ class Stretch:
 
     @cached_property
     def step(self) -> Step | None:
-        return self.accord and self._step_from(self.accord_before)
+        return self._step_from(self.accord_before) if self.accord else None
 
     @cached_property
     def step_from_first(self) -> Step | None:
         """From how the sensor sounded when the neighbours first ran as they do now."""
-        return self.accord and self._step_from(self.known.history.accords.first_like(self.accord))
+        return self._step_from(self.known.history.accords.first_like(self.accord)) if self.accord else None
 
     def _step_from(self, before: Accord | None) -> Step | None:
-        return before and self.accord and Step(before, self.accord, self.known.hearing())
+        return Step(before, self.accord, self.known.hearing()) if before and self.accord else None
 
     @property
     def is_felt_by_others(self) -> bool:

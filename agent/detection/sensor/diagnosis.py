@@ -133,7 +133,7 @@ class Exam:
         buffer, context = self.known.buffer, self.known.context
         least_rms = FAINT * self.known.history.standstill.running_rms
         samples = buffer.bridged(*buffer.clamp(*self.span))
-        return self.now and mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms)
+        return mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms) if self.now else None
 
     @property
     def is_bare_tone(self) -> bool:
