@@ -1,5 +1,7 @@
 """The last seconds of a channel: its samples, which of them are cut, and their frames."""
 
+import copy
+
 import numpy as np
 
 from agent.detection.features import Framer
@@ -26,10 +28,11 @@ class SignalBuffer:
         self.origin = self.origin_frame = 0
         self.released = 0  # the samples before it have their verdict
         self._last_cut = -1  # nothing is cut from here on
+        self._hum_to = 0  # nor is anything subtracted
 
     @property
     def end(self) -> int:
-        return self.samples.end
+        return self.raw.end
 
     def frames_in(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz / self.length))
@@ -41,8 +44,38 @@ class SignalBuffer:
         return self.origin_frame + (sample - self.origin) // self.length
 
     def append(self, samples: np.ndarray) -> None:
-        self.samples.append(samples)
+        self.raw.append(samples)
         self.cut.extend(len(samples)).fill(False)
+        if self.raw.oldest >= self._hum_to:
+            self.samples = self.raw
+        else:
+            self.samples.append(samples)
+
+    def subtract(self, start: int, hum: np.ndarray, noticeable: float) -> int | None:
+        """Make the samples from `start` on the raw ones less `hum`, in place of whatever was subtracted before.
+
+        Frames are described again from the first sample that moves by a `noticeable` amount. That frame is returned.
+        """
+        if self.samples is self.raw:
+            self.samples = copy.deepcopy(self.raw)
+        self._hum_to, described = self.end, max(self.sample_at(self.frames.end) - start, 0)
+        cleaned, old = self.raw[start : self.end] - hum, self.samples[start : self.end]
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(cleaned[:described] - old[:described]) > noticeable
+        old[:] = cleaned
+        if not moved.any():
+            return None
+        first = self.frame_at(start + int(moved.argmax()))
+        self.frames[first : self.frames.end][:] = self._describe(first, self.frames.end - first)[0]
+        return first
+
+    def hum(self, start: int, end: int) -> np.ndarray | None:
+        """What was subtracted from a span, if anything."""
+        if start >= self._hum_to:
+            return None
+        raw = self.raw[start:end]
+        hum = np.subtract(raw, self.samples[start:end], out=np.zeros_like(raw), where=np.abs(raw) < LARGEST_VALUE)
+        return hum if hum.any() else None
 
     def remove(self, start: int, end: int) -> None:
         """Cut samples. The frames that their filters touch are of no use either."""
@@ -67,13 +100,13 @@ class SignalBuffer:
         samples = (self.raw if raw else self.samples)[start:end].astype(float)
         return samples if self.is_whole(start) else samples[~self.cut[start:end]]
 
-    def bridged(self, start: int, end: int) -> np.ndarray:
+    def bridged(self, start: int, end: int, raw: bool = False, cut: bool = True) -> np.ndarray:
         """The samples of a span, with the mean of the others in place of those that are cut."""
-        samples = self.samples[start:end]
+        samples = (self.raw if raw else self.samples)[start:end]
         if self.is_whole(start):
             return samples
-        cut = self.cut[start:end]
-        return np.where(cut, np.float32(0 if cut.all() else samples[~cut].mean(dtype=float)), samples)
+        out = self.cut[start:end] if cut else ~(np.abs(samples) < LARGEST_VALUE)
+        return np.where(out, np.float32(0 if out.all() else samples[~out].mean(dtype=float)), samples)
 
     def usable_frames(self, start: int, end: int) -> np.ndarray:
         """The numbers of the usable frames in a range."""
@@ -90,8 +123,14 @@ class SignalBuffer:
         """Describe every frame that is complete, and at the end of a stream the last part of one too."""
         start, reach = self.sample_at(self.frames.end), self.framer.reach
         count = -(-(self.end - start) // self.length) if final else (self.end - reach - start) // self.length
-        if count <= 0:
-            return
+        if count > 0:
+            rows, usable = self._describe(self.frames.end, count)
+            self.frames.append(rows)
+            self.usable.append(usable)
+
+    def _describe(self, frame: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The features of some frames, and which of them are usable."""
+        start, reach = self.sample_at(frame), self.framer.reach
         wanted = start - reach, start + count * self.length + reach
         first, last = self.clamp(*wanted)
         usable = np.ones(count, bool)
@@ -100,14 +139,12 @@ class SignalBuffer:
             before = np.concatenate([[0], np.cumsum(cut)])
             starts = np.arange(count) * self.length + reach
             usable = before[starts + self.length + reach // 2] == before[starts - reach // 2]
-        if usable.any():
-            samples = self.bridged(first, last)
-            if (first, last) != wanted:
-                samples = np.pad(samples, (first - wanted[0], wanted[1] - last), "reflect")
-            self.frames.append(self.framer(samples))
-        else:
-            self.frames.append(np.zeros((count, self.framer.width)))
-        self.usable.append(usable)
+        if not usable.any():
+            return np.zeros((count, self.framer.width)), usable
+        samples = self.bridged(first, last)
+        if (first, last) != wanted:
+            samples = np.pad(samples, (first - wanted[0], wanted[1] - last), "reflect")
+        return self.framer(samples), usable
 
     def begin_anew(self) -> None:
         """What follows does not join on to what came before."""

@@ -8,6 +8,7 @@ from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.events import EventTracker
+from agent.detection.hum.canceller import Canceller
 from agent.detection.judged import Judged, Learned
 from agent.detection.rules.exact import Rules
 from agent.detection.rules.repeats import Repeats
@@ -36,13 +37,14 @@ class Detector:
         self._context = ChannelContext(rate_hz, in_g)
         self._rules, self._repeats = Rules(self._buffer), Repeats(self._buffer)
         self._judge = SegmentJudge(self._buffer, settings, self._context)
+        self._hum = Canceller(self._buffer, self._context)
+        self._cancels = bool(settings.scorers) and "interference" not in settings.keep
         self._events = EventTracker(rate_hz, self._buffer.length)
         self._tick = int(TICK_S * rate_hz)
         self._traced, self._keep = traced, settings.keep
-        self._state: tuple[Status, Kind | None] = "learning", None
+        self._state: tuple[Status, Kind | None, bool, str] = "learning", None, False, ""
         self._reasons: dict[Kind | None, str] = {}  # of the latest fault of each kind
         self._is_quiet = False  # the last step left nothing waiting, and nothing has happened since
-        self.mains_hz: float | None = None  # the grid's frequency, where hum has shown it
         self._outliers = None
         if settings.autoencoder and "spike" not in settings.keep:
             from agent.detection.autoencoder.outliers import OutlierFinder
@@ -71,12 +73,17 @@ class Detector:
         """End the stream: everything gets its verdict, and every event closes."""
         found = self._look(step=True, final=True) if self._buffer.released < self._buffer.end else []
         self._buffer.begin_anew()
-        return [*found, *self._events.close_all()]
+        return [*found, *self._events.close_all(), *self._hum.close()]
 
     def set_speed(self, shaft_hz: float | None, measured: bool) -> None:
         """The shaft's speed, where it is known. Only a `measured` one tells whether the machine runs."""
         self._is_quiet &= shaft_hz == self._context.shaft_hz
         self._context.shaft_hz, self._context.speed_is_measured = shaft_hz, measured
+
+    @property
+    def mains_hz(self) -> float | None:
+        """The grid's frequency, where hum shows it."""
+        return self._hum.mains_hz
 
     @property
     def testimony(self) -> Testimony:
@@ -95,15 +102,16 @@ class Detector:
         self._judge.forget()
 
     def learned(self) -> Learned:
-        return self._judge.learned()
+        learned = self._judge.learned()
+        return learned and learned | self._hum.learned()
 
     def restore(self, learned: Learned) -> None:
         self._judge.restore(learned)
+        self._hum.restore(learned)
 
     def _look(self, step: bool, final: bool = False, snapshot: bool = False) -> list[Finding]:
         with_rails = "clipping" not in self._keep and not self._judge.lasting_kind
-        reports: list[Fault | Change] = list(self._rules.check(final, with_rails))
-        first = self._judge.settled
+        reports: list[Fault | Change | Hum] = list(self._rules.check(final, with_rails))
         if step:
             reports += self._repeats.check(final)
         self._is_quiet &= not reports
@@ -111,24 +119,37 @@ class Detector:
             # Two seconds at once cost a seventh less than one by one, and events are still announced in time.
             step = self._is_quiet = False
         if step:
+            reports += self._cancel_hum(final)
             reports += self._judge.step(final, snapshot)
-            self._is_quiet = self._judge.is_idle and not (final or reports or self._events.open_kind)
+            self._is_quiet = (
+                self._judge.is_idle and self._hum.is_idle and not (final or reports or self._events.open_kind)
+            )
             end = self._buffer.end if final else self._buffer.sample_at(self._judge.settled)
+            end = min(end, self._hum.ready_to) if self._cancels else end
             reports += self._find_outliers(end)
         elif not reports:
             return []
         found: list[Finding] = []
         self._reasons.update((report.kind, report.reason) for report in reports if isinstance(report, Fault))
         for report in reports:
-            found += [report] if isinstance(report, Change) else self._events.report(self._with_model_score(report))
+            found += self._events.report(self._with_model_score(report)) if isinstance(report, Fault) else [report]
         if step:
             found += self._events.close_calm(end)
         # A restored reference says nothing of the sensor until some of its samples are judged.
         if self._judge.settled or self._events.open_kind or self._state[1]:
             found += self._restate(found, snapshot)
         if step and end > self._buffer.released:
-            found.append(self._release(first, end))
+            found.append(self._release(end))
         return found
+
+    def _cancel_hum(self, final: bool) -> list[Fault | Hum]:
+        if not self._cancels:
+            return []
+        reports = self._hum.step(final, bool(self._judge.lasting_kind), self._judge.stopped)
+        for report in reports:
+            if isinstance(report, Fault):
+                self._buffer.remove(report.start, report.end)
+        return reports
 
     def _find_outliers(self, end: int) -> list[Fault]:
         if not self._outliers or end <= self._buffer.released:
@@ -159,23 +180,30 @@ class Detector:
         hidden = self._buffer.cut[first:last] if hide_cut else ~np.isfinite(samples)
         return first, np.where(hidden, np.float32("nan"), samples)
 
-    def _release(self, first_frame: int, end: int) -> Judged:
+    def _release(self, end: int) -> Judged:
         buffer = self._buffer
         start, buffer.released = buffer.released, end
         scores = {}
         if self._traced and self._judge.reference and self._judge.reference.spaces:
-            scores = self._judge.reference.trace(buffer.frames[first_frame : self._judge.settled])
-        samples, stopped = buffer.samples[start:end].copy(), self._judge.stopped
-        return Judged(start, samples, ~buffer.cut[start:end], stopped, scores, self._events.overloads(start, end))
+            scores = self._judge.reference.trace(buffer.frames[buffer.frame_at(start) : buffer.frame_at(end - 1) + 1])
+        samples, keep, clipped = (
+            buffer.raw[start:end].copy(),
+            ~buffer.cut[start:end],
+            self._events.overloads(start, end),
+        )
+        return Judged(start, samples, keep, self._judge.stopped, scores, clipped, buffer.hum(start, end))
 
     def _restate(self, found: list[Finding], snapshot: bool) -> list[State]:
         kind = self._events.open_kind or self._judge.lasting_kind
         if snapshot and not kind and self._buffer.cut[self._buffer.origin : self._buffer.end].all():
             kind = self._events.kind_ending_at(self._buffer.end)
         status: Status = "bad" if kind else self._judge.status
-        if (status, kind) == self._state:
+        state = status, kind, self._hum.is_on, "" if kind else self._hum.reason
+        if state == self._state:
             return []
-        self._state = status, kind
-        edges = [f.sample for f in found if isinstance(f, Anomaly)]
+        self._state = state
+        edges = [f.sample for f in found if isinstance(f, Anomaly | Hum)]
         since = edges[-1] if edges else self._buffer.released
-        return [State(status=status, kind=kind, since_sample=since, reason=self._reasons.get(kind, ""))]
+        return [
+            State(status=status, kind=kind, since_sample=since, reason=self._reasons.get(kind, state[3]), hum=state[2])
+        ]

@@ -1,0 +1,1 @@
+"""Finds hum that lasts, and subtracts it. Start at `canceller.py`."""
