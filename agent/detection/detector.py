@@ -35,18 +35,19 @@ class Detector:
     def __init__(self, settings: DetectionSettings, rate_hz: float, traced: bool = True, in_g: bool = False) -> None:
         self._buffer = SignalBuffer(rate_hz, settings.window_ms)
         self._context = ChannelContext(rate_hz, in_g)
-        self._rules, self._repeats = Rules(self._buffer), Repeats(self._buffer)
         self._judge = SegmentJudge(self._buffer, settings, self._context)
+        self._ledger = self._judge.ledger
+        self._rules, self._repeats = Rules(self._buffer, self._ledger.cut), Repeats(self._buffer, self._ledger.cut)
         self._hum = Canceller(self._buffer, self._context)
-        self._cancels = bool(settings.scorers) and "interference" not in settings.keep
+        self._cancels = bool(settings.scorers) and self._ledger.cuts("interference")
         self._events = EventTracker(rate_hz, self._buffer.length)
         self._tick = int(TICK_S * rate_hz)
-        self._traced, self._keep = traced, settings.keep
+        self._traced = traced
         self._state: tuple[Status, Kind | None, bool, str] = "learning", None, False, ""
         self._reasons: dict[Kind | None, str] = {}  # of the latest fault of each kind
         self._is_quiet = False  # the last step left nothing waiting, and nothing has happened since
         self._outliers = None
-        if settings.autoencoder and "spike" not in settings.keep:
+        if settings.autoencoder and self._ledger.cuts("spike"):
             from agent.detection.autoencoder.outliers import OutlierFinder
 
             self._outliers = OutlierFinder(settings.autoencoder, rate_hz, settings.sensitivity)
@@ -110,8 +111,7 @@ class Detector:
         self._hum.restore(learned)
 
     def _look(self, step: bool, final: bool = False, snapshot: bool = False) -> list[Finding]:
-        with_rails = "clipping" not in self._keep and not self._judge.lasting_kind
-        reports: list[Fault | Change | Hum] = list(self._rules.check(final, with_rails))
+        reports: list[Fault | Change | Hum] = list(self._rules.check(final, with_rails=not self._judge.lasting_kind))
         if step:
             reports += self._repeats.check(final)
         self._is_quiet &= not reports
@@ -145,10 +145,11 @@ class Detector:
     def _cancel_hum(self, final: bool) -> list[Fault | Hum]:
         if not self._cancels:
             return []
-        reports = self._hum.step(final, bool(self._judge.lasting_kind), self._judge.stopped)
-        for report in reports:
-            if isinstance(report, Fault):
-                self._buffer.remove(report.start, report.end)
+        judge = self._judge
+        reports = self._hum.step(final, bool(judge.lasting_kind), judge.stopped, judge.running_rms)
+        self._ledger.cut([report for report in reports if isinstance(report, Fault)])
+        if self._hum.changed_from is not None:
+            judge.look_again(max(self._hum.changed_from, judge.settled))
         return reports
 
     def _find_outliers(self, end: int) -> list[Fault]:
@@ -159,9 +160,7 @@ class Detector:
             Fault("spike", first + a, first + b, WILD, {"autoencoder": round(score, 2)})
             for a, b, score in self._outliers.find(samples, self._buffer.released - first, end - first)
         ]
-        for fault in faults:
-            self._buffer.remove(fault.start, fault.end)
-        return faults
+        return self._ledger.cut(faults)
 
     def _with_model_score(self, fault: Fault) -> Fault:
         if self._outliers and fault.scores and "autoencoder" not in fault.scores:
@@ -191,14 +190,15 @@ class Detector:
             ~buffer.cut[start:end],
             self._events.overloads(start, end),
         )
-        return Judged(start, samples, keep, self._judge.stopped, scores, clipped, buffer.hum(start, end))
+        judge, hum = self._judge, buffer.hum(start, end)
+        return Judged(start, samples, keep, judge.stopped, scores, clipped, hum, judge.is_in_doubt)
 
     def _restate(self, found: list[Finding], snapshot: bool) -> list[State]:
         kind = self._events.open_kind or self._judge.lasting_kind
         if snapshot and not kind and self._buffer.cut[self._buffer.origin : self._buffer.end].all():
             kind = self._events.kind_ending_at(self._buffer.end)
         status: Status = "bad" if kind else self._judge.status
-        state = status, kind, self._hum.is_on, "" if kind else self._hum.reason
+        state = status, kind, self._hum.is_on, "" if kind else self._judge.reason or self._hum.reason
         if state == self._state:
             return []
         self._state = state

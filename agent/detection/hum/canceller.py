@@ -96,7 +96,7 @@ class Canceller:
     def reason(self) -> str:
         return self._event.reason if self._event and self.is_on else self._doubt
 
-    def step(self, final: bool, is_bad: bool, is_stopped: bool) -> list[Fault | Hum]:
+    def step(self, final: bool, is_bad: bool, is_stopped: bool, running_rms: float) -> list[Fault | Hum]:
         """`is_bad` says that the judge is cutting a fault that lasts."""
         buffer, watch, self._found, self.changed_from = self._buffer, self._watch, [], None
         if self._origin != buffer.origin:
@@ -107,7 +107,7 @@ class Canceller:
             self._follower.follow()
             self._review(self._follower, is_stopped)
         if not self._follower and (watch.is_due() or (final and watch.suspect_from is not None)):
-            self._examine(final, is_bad)
+            self._examine(final, is_bad, running_rms)
         self.ready_to = buffer.end
         if self._follower:
             self._subtract(self._follower, final, is_bad)
@@ -139,14 +139,14 @@ class Canceller:
     def _speed_up(self) -> float:
         return self._context.true_rate_hz / self._buffer.rate_hz
 
-    def _examine(self, final: bool, is_bad: bool) -> None:
+    def _examine(self, final: bool, is_bad: bool, running_rms: float) -> None:
         buffer, watch = self._buffer, self._watch
         if watch.age_s < SHORTEST_LOOK_S:
             return
         spectrum = watch.spectrum(self._context.true_rate_hz)
         line = grid_line(spectrum, self._context.shaft_hz)
         matters = line is not None and (line.is_comb or line.velocity > COUNTS * spectrum.size.velocity / 2)
-        if line and matters and self._begin(line, spectrum, final):
+        if line and matters and self._begin(line, spectrum, final, running_rms):
             return
         in_doubt = line and line.claim.owner == "unknown" and line.velocity > COUNTS * spectrum.size.velocity
         rms = float(buffer.bridged(*buffer.clamp(buffer.end - self._samples(0.25), buffer.end), raw=True).std())
@@ -163,7 +163,7 @@ class Canceller:
             self._before = Before.of(spectrum, rms)
         watch.find_nothing(Size(rms, spectrum.size.velocity), is_settled=not is_bad)
 
-    def _begin(self, line: GridLine, slow: Spectrum, final: bool) -> bool:
+    def _begin(self, line: GridLine, slow: Spectrum, final: bool, running_rms: float) -> bool:
         """Start to follow the line, if it is hum that counts and there is a machine under it."""
         buffer, known = self._buffer, self._event
         known = known if known and abs(known.hz - line.hz) < 1 else None
@@ -199,11 +199,7 @@ class Canceller:
         hum, machine = follower.size(1.0), self._left_by(follower).size
         if hum.share_of(machine) < (GONE if known else COUNTS) or follower.absent_from is not None:
             return False
-        if (
-            not is_known
-            and hum.rms < FAINTEST * self._context.running_rms
-            and machine.rms < self._context.running_rms / GROWN
-        ):
+        if not is_known and hum.rms < FAINTEST * running_rms and machine.rms < running_rms / GROWN:
             return False
         was_heard = before is not None and is_new and machine.rms > before.rms / GROWN
         if hum.rms > machine.rms and not (is_known or was_heard or shows_a_machine(left, hz)):
