@@ -12,9 +12,10 @@ import psutil
 import soundfile
 
 from agent.condition.analysis import Analysis
+from agent.history.saver import LONGEST_SAVE_S
+from agent.history.trend.points import trend_point
+from agent.history.trend.store import TrendStore
 from agent.messages.condition import CleanLevels, Levels, Summary
-from agent.web.trend.points import trend_point
-from agent.web.trend.store import LONGEST_SAVE_S, TrendStore
 from benchmarks.harness import cost_of, parser, percent, print_table
 from benchmarks.running import CHANNELS, RATE_HZ, Agent
 from drivers.simulation.faults import FAULTS, inject
@@ -100,15 +101,15 @@ def trend_rows(folder):
     """Two days of summaries at the default interval, on top of a trend that is full."""
     levels = {"clean": CleanLevels(rms=1.0), "raw": Levels(rms=1.0)}
     analysis = Analysis(Summary(start_sample=0, end_sample=1, rate_hz=RATE_HZ, unit="g", quality=1, **levels))
-    trends, past = TrendStore(folder / "trend"), np.repeat(trend_point(0, analysis, 0, stopped=False), 900 * 288)
+    trends, past = TrendStore(folder / "trend"), np.repeat(trend_point(0, analysis, 0, {}, stopped=False), 900 * 288)
     past["time_s"] = 300 * np.arange(len(past))
     trends.add("pump", past)
-    trends.save()
+    trends.save("pump")
     written, began, largest = psutil.Process().io_counters().write_bytes, time.process_time(), 0
     for second in range(900 * DAY_S, 902 * DAY_S, 10):
-        trends.add("pump", trend_point(second, analysis, 0, stopped=False))
+        trends.add("pump", trend_point(second, analysis, 0, {}, stopped=False))
         if second % LONGEST_SAVE_S == 0:
-            trends.save()
+            trends.save("pump")
             largest = max(largest, sum(file.stat().st_size for file in (folder / "trend").iterdir()))
     cpu_s, written = time.process_time() - began, psutil.Process().io_counters().write_bytes - written
     yield f"{largest / 1e6:.2f} MB", f"{written / 2e6:.1f} MB", f"{cpu_s / 2:.1f} s"

@@ -26,7 +26,7 @@ class WebSettings(Settings, frozen=True):
         Meta(description="A file with one line of at least 16 ASCII characters. Every route then asks for it."),
     ] = None
     captures_mb: Annotated[
-        float, Meta(ge=0, le=1000, description="Disk space for the signal around events, in MB. 0 keeps none.")
+        float, Meta(ge=0, le=1000, description="The older name of `history.captures_mb`, which goes first.")
     ] = 50.0
 
     def __post_init__(self) -> None:

@@ -1,10 +1,11 @@
-"""Who may see the page."""
+"""Who may see the page, and who may press its buttons."""
 
 import base64
 import hmac
 import ipaddress
 import os
 import socket
+from email.message import Message
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,6 +13,7 @@ from agent.config.web import WebSettings, is_loopback
 from agent.errors import UsageError
 
 SHORTEST_TOKEN = 16
+PAGE_HEADER = "X-Vibgate-Page"
 
 
 def read_token(settings: WebSettings) -> bytes | None:
@@ -66,6 +68,18 @@ class Access:
             except ValueError:
                 return False
         return scheme.lower() in ("basic", "bearer") and hmac.compare_digest(offered, self.token)
+
+
+def is_from_the_page(headers: Message) -> bool:
+    """A browser lends its login to the requests of any site, so the token proves nothing here.
+
+    Another site can add a header of its own only with the server's consent, which is never given. Browsers also say
+    where a request comes from: by `Sec-Fetch-Site`, which a proxy leaves true, or else by `Origin`.
+    """
+    if site := headers.get("Sec-Fetch-Site"):
+        return PAGE_HEADER in headers and site == "same-origin"
+    origin = headers.get("Origin")
+    return PAGE_HEADER in headers and (origin is None or origin.partition("://")[2] == headers.get("Host"))
 
 
 def _is_address(name: str) -> bool:

@@ -1,8 +1,9 @@
-"""A small HTTP server that only answers GET, with bounded threads, time and memory."""
+"""A small HTTP server with bounded threads, time and memory."""
 
 import contextlib
 import io
 import logging
+import re
 import socket
 import socketserver
 import sys
@@ -15,7 +16,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import parse_qsl
 
-from agent.web.access import Access
+from agent.web.access import PAGE_HEADER, Access, is_from_the_page
 from agent.web.budget import CpuBudget
 
 MOST_CONNECTIONS = 8
@@ -53,12 +54,20 @@ Query = Mapping[str, str]
 Route = Callable[[Query], Response]
 
 
+@dataclass(frozen=True)
+class Site:
+    """By path, what is read with GET, and what takes the body of a POST from the page itself."""
+
+    routes: Mapping[str, Route]
+    actions: Mapping[str, Callable[[bytes], Response]]
+
+
 class Listener(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 128
 
-    def __init__(self, host: str, port: int, access: Access, routes: Mapping[str, Route], budget: CpuBudget) -> None:
-        self.access, self.routes, self.budget = access, routes, budget
+    def __init__(self, host: str, port: int, access: Access, site: Site, budget: CpuBudget) -> None:
+        self.access, self.site, self.budget = access, site, budget
         self.crowded = False
         self._threads_left = threading.Semaphore(MOST_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -84,6 +93,13 @@ class Listener(socketserver.ThreadingTCPServer):
         log.debug("a client of the status page went away: %s", sys.exception())
 
 
+def _is_whole(request: bytes) -> bool:
+    if not (end := re.search(rb"\n\r?\n", request)):
+        return False
+    length = re.search(rb"(?i)\ncontent-length: *(\d{1,18})", request[: end.start()])
+    return len(request) - end.end() >= (int(length[1]) if length else 0)
+
+
 class _Handler(BaseHTTPRequestHandler):
     server: Listener
     error_message_format, error_content_type = "%(code)d %(explain)s\n", "text/plain; charset=utf-8"
@@ -102,7 +118,7 @@ class _Handler(BaseHTTPRequestHandler):
             with contextlib.suppress(TimeoutError):
                 received = self.connection.recv(LONGEST_REQUEST - len(request))
                 request += received
-                if b"\n\r\n" in request or b"\n\n" in request:
+                if _is_whole(request):
                     return request
                 if not received:
                     break
@@ -124,19 +140,29 @@ class _Handler(BaseHTTPRequestHandler):
         if self.command != "HEAD":
             self.wfile.writelines(response.body)
 
-    do_HEAD = do_GET
+    do_HEAD = do_POST = do_GET
 
     def _route(self) -> Response:
         hosts = self.headers.get_all("Host", [])
         if len(hosts) != 1 or not self.server.access.knows_host(hosts[0]):
             raise Refusal(HTTPStatus.FORBIDDEN, "This is not a name of the gateway. Use its address.")
         if not self.server.access.admits(self.headers.get("Authorization", "")):
-            challenge = {"WWW-Authenticate": 'Basic realm="vibgate"'}
+            # A challenge would leave the page's own request hanging behind a prompt. The page offers to log in itself.
+            challenge = {} if PAGE_HEADER in self.headers else {"WWW-Authenticate": 'Basic realm="vibgate"'}
             raise Refusal(HTTPStatus.UNAUTHORIZED, "Give the token as the password, with any user name.", challenge)
         path, _, query = self.path.partition("?")
-        if path not in self.server.routes:
+        if self.command == "POST":
+            return self._act(path)
+        if path not in self.server.site.routes:
             raise Refusal(HTTPStatus.NOT_FOUND, "There is no such page.")
-        return self.server.routes[path](dict(parse_qsl(query)))
+        return self.server.site.routes[path](dict(parse_qsl(query)))
+
+    def _act(self, path: str) -> Response:
+        if path not in self.server.site.actions:
+            raise Refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This can only be read.", {"Allow": "GET, HEAD"})
+        if not is_from_the_page(self.headers):
+            raise Refusal(HTTPStatus.FORBIDDEN, "Only the status page itself may send this.")
+        return self.server.site.actions[path](self.rfile.read())
 
     def version_string(self) -> str:
         return "vibgate"

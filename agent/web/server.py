@@ -9,25 +9,30 @@ from pathlib import Path
 from agent.config.root import Config
 from agent.config.web import WebSettings
 from agent.errors import RunError
+from agent.history.history import History
 from agent.messages.health import Health
 from agent.web.access import Access
 from agent.web.budget import CpuBudget
 from agent.web.listener import Listener
-from agent.web.live import Live
-from agent.web.routes import Routes
+from agent.web.routes import Obey, Routes
 
 log = logging.getLogger(__name__)
 
 
-class StatusServer(Live):
-    """An Observer of every channel. Building it opens no port, and raises UsageError for a bad token file."""
+class StatusServer:
+    """Shows the history. Building it opens no port, and raises UsageError for a bad token file."""
 
-    def __init__(self, config: Config, health: Callable[[], Health], state_dir: Path) -> None:
+    def __init__(
+        self, config: Config, health: Callable[[], Health], history: History, obey: Obey | None = None
+    ) -> None:
+        self._own = isinstance(history, Path)
+        if isinstance(history, Path):  # until the service brings its own
+            self.trends = history = History(config, history)
+            self.on_judged, self.on_message, self.on_conformity = history.on_judged, history.on_message, history.follow
         self._settings = config.web or WebSettings()  # those that it is served with
         self._access = Access(self._settings)
-        super().__init__(config, health, state_dir, self._settings.captures_mb)
         self._budget = CpuBudget()
-        self._routes = Routes(self, self._budget).by_path()
+        self._routes = Routes(config, health, history, obey, self._budget)
         self._listener: Listener | None = None
 
     @property
@@ -37,8 +42,11 @@ class StatusServer(Live):
     def start(self) -> None:
         """Raises RunError when the port cannot be opened."""
         self._listener = self._listen(self._settings, self._access)
-        self.captures.start()
-        self.trends.start()
+        if self._own:
+            self.trends.start()
+
+    def reconfigure(self, config: Config) -> None:
+        self._routes.config = config
 
     def serve_with(self, settings: WebSettings) -> None:
         """Raises RunError when a new address cannot be opened. The page then stays as it is, behind its old token."""
@@ -48,14 +56,11 @@ class StatusServer(Live):
         else:
             self._move(settings, access)
         self._settings, self._access = settings, access
-        self.captures.limit_to(settings.captures_mb * 1e6)
 
     def stop(self) -> None:
-        """Call it once the channels have finished, so that their last events are captured."""
         self._close()
-        self.flush()
-        self.captures.stop()
-        self.trends.stop()
+        if self._own:
+            self.trends.stop()
 
     def _move(self, settings: WebSettings, access: Access) -> None:
         if settings.port == self._settings.port:  # the old address may be in the way, as 127.0.0.1 is of 0.0.0.0
@@ -70,7 +75,7 @@ class StatusServer(Live):
 
     def _listen(self, settings: WebSettings, access: Access) -> Listener:
         try:
-            listener = Listener(settings.host, settings.port, access, self._routes, self._budget)
+            listener = Listener(settings.host, settings.port, access, self._routes.site(), self._budget)
         except OSError as error:
             in_use = error.errno == errno.EADDRINUSE
             cause = "another program uses that port; stop it or set web.port" if in_use else error.strerror

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from agent.detection.judged import Judged
-from agent.web.events import Event
-from agent.web.excerpt import Excerpt
+from agent.history.events import Event
+from agent.history.excerpt import Excerpt
 from agent.web.outline import Outline, Run
 
 BINS, CLOSE_UP_BINS = 1200, 400
@@ -48,7 +48,7 @@ class Sketch:
         self._length = self._cut_samples = 0
         self._spans: dict[tuple[int, str], Span] = {}
         self._span_width = 1
-        self._open: dict[int, Span] = {}
+        self._open: dict[tuple[int, str], Span] = {}
 
     def add(self, judged: Judged) -> None:
         first, end = max(judged.start, self._start), min(judged.end, self._stop or judged.end)
@@ -74,9 +74,9 @@ class Sketch:
         """Name an event. Of very many, neighbours of one kind become one span."""
         span = Span(kind, start - self._start, end - self._start)
         if still_open:
-            self._open[start] = span
+            self._open[start, kind] = span
             return
-        self._open.pop(start, None)
+        self._open.pop((start, kind), None)
         self._merge([span])
         while len(self._spans) > MOST_SPANS:
             spans, self._spans, self._span_width = self._spans, {}, 2 * self._span_width
@@ -124,5 +124,5 @@ def _plot(excerpt: Excerpt, sketch: Sketch, origin: int) -> SignalPlot:
     for piece in excerpt.pieces:
         sketch.add(piece.unpack())
     for event in excerpt.events:
-        sketch.mark(event.kind, event.start, event.end, event.open)
+        sketch.mark(event.kind, event.start, event.end, event.open and not event.is_alarm)
     return sketch.plot(origin)

@@ -1,80 +1,15 @@
-"""The summaries' spectra, reduced for a plot."""
+"""The spectrum of a stretch of signal over its whole band, reduced for a plot."""
 
 import msgspec
 import numpy as np
 
-from agent.condition.analysis import Analysis
 from agent.condition.averager import Averager
 from agent.condition.spectrum import Spectrum
 from agent.detection.judged import Judged
-from agent.messages.condition import Defect, Line
-from agent.web.excerpt import Excerpt
+from agent.history.excerpt import Excerpt
 from agent.web.outline import significant
 
-LINEAR_TOP_HZ = 1000
-DEFECT_HARMONICS = 4.5  # of the fastest defect, that an envelope spectrum holds at least
-MOST_BINS, MOST_LINES = 4000, 60
-HEIGHT_STEPS = 10_000
 LOGARITHMIC_POINTS = 500
-
-
-class LinearSpectrum(msgspec.Struct):
-    """Bin i lies at i × `bin_hz` and has an RMS of `heights[i]` × `step`. Whole numbers keep the JSON short."""
-
-    bin_hz: float
-    step: float
-    heights: list[int]
-    lines: list[Line]  # as a summary gives them, for the cursor
-
-
-class MachineSpectra(msgspec.Struct):
-    """What an analyst confirms an alarm on, from one summary."""
-
-    time_s: float
-    unit: str | None
-    shaft_hz: float | None
-    velocity: LinearSpectrum | None
-    acceleration: LinearSpectrum | None  # only in place of the velocity
-    envelope: LinearSpectrum | None
-    envelope_band_hz: tuple[float, float] | None
-    defect: Defect | None
-    defect_rates_hz: dict[Defect, float]
-
-
-def plot_machine_spectra(time_s: float, analysis: Analysis) -> MachineSpectra:
-    summary, envelope, velocity = analysis.summary, analysis.summary.clean.envelope, analysis.velocity
-    rates_hz: dict[Defect, float] = {}
-    if rates := analysis.defect_rates:
-        # A ball's flaw strikes both races in each turn.
-        rates_hz = {
-            "outer_race": rates.bpfo_hz,
-            "inner_race": rates.bpfi_hz,
-            "ball": 2 * rates.bsf_hz,
-            "cage": rates.ftf_hz,
-        }
-    envelope_top_hz = max(LINEAR_TOP_HZ, DEFECT_HARMONICS * max(rates_hz.values(), default=0))
-    return MachineSpectra(
-        time_s=time_s,
-        unit=summary.unit,
-        shaft_hz=summary.shaft_hz,
-        velocity=_linear(velocity, LINEAR_TOP_HZ),
-        acceleration=None if velocity else _linear(analysis.acceleration, LINEAR_TOP_HZ),
-        envelope=_linear(analysis.envelope, envelope_top_hz) if envelope else None,
-        envelope_band_hz=(envelope.low_hz, envelope.high_hz) if envelope else None,
-        defect=envelope.defect if envelope else None,
-        defect_rates_hz=rates_hz,
-    )
-
-
-def _linear(spectrum: Spectrum | None, top_hz: float) -> LinearSpectrum | None:
-    if spectrum is None:
-        return None
-    rms = spectrum.amplitudes()[: min(int(top_hz / spectrum.bin_hz) + 1, MOST_BINS)]
-    step = float(rms.max()) / HEIGHT_STEPS
-    if not 0 < step < np.inf:
-        return None
-    lines = [line for line in spectrum.lines(len(spectrum.power), step) if line.hz < len(rms) * spectrum.bin_hz]
-    return LinearSpectrum(spectrum.bin_hz, step, np.round(rms / step).astype(int).tolist(), lines[:MOST_LINES])
 
 
 class SignalSpectra(msgspec.Struct):

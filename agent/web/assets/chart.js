@@ -7,6 +7,7 @@ const BOLD_LETTER_WIDTH = 7.8;
 const LABEL_ROW = 14;
 const SNAP_PIXELS = 8; // the cursor takes the highest line this near, and a shorter drag is a click
 const ZOOM_STEP = 2.5;
+const PAPER_WIDTH = 680;
 
 const inUnit = (title, unit) => [title, unit && html("span", { class: "unit" }, ` ${unit}`)];
 const blank = (text) => html("p", { class: "blank" }, text);
@@ -38,7 +39,8 @@ function labelsAbove(labels, box, rowCount) {
 
 /**
  * Draws its `plot` at its own size, so that text is the same size on every screen. A plot is
- * { xAxis, yAxis, draw(x, y, box), drawAbove?(x, box, y), read(xValue, reach) -> [xValue, text], top?, right? }.
+ * { xAxis, yAxis, draw(x, y, box), drawAbove?(x, box, y), read(xValue, reach, yValue) -> [xValue, text],
+ * top?, right? }.
  */
 class PlotArea extends HTMLElement {
   #resizes = new ResizeObserver(() => this.draw());
@@ -54,7 +56,9 @@ class PlotArea extends HTMLElement {
   }
 
   connectedCallback() {
-    this.#resizes.observe(this);
+    if (this.closest("#paper"))
+      this.draw(); // it has no size until it is printed, and then it is too late
+    else this.#resizes.observe(this);
   }
 
   disconnectedCallback() {
@@ -63,7 +67,8 @@ class PlotArea extends HTMLElement {
 
   draw() {
     const { xAxis, yAxis, top = 6, right: margin = MARGIN.right, draw, drawAbove } = this.plot;
-    const { clientWidth: width, clientHeight: height } = this;
+    const width = this.closest("#paper") ? PAPER_WIDTH : this.clientWidth;
+    const height = parseFloat(getComputedStyle(this).height);
     if (!width) return;
     const [right, bottom] = [width - margin, height - MARGIN.bottom];
     const yTicks = yAxis.ticks(Math.max((bottom - top) / 36, 2.5));
@@ -75,10 +80,10 @@ class PlotArea extends HTMLElement {
       return svg("text", { x: Math.min(x(value), width - half), y: height - 5, class: "middle" }, text);
     };
     const xTicks = xAxis.ticks(Math.max(box.width / 85, 3));
-    Object.assign(this, { x, box, cursor: svg("path", { class: "cursor" }) });
+    Object.assign(this, { x, y, box, cursor: svg("path", { class: "cursor" }) });
     const picture = svg(
       "svg",
-      { width, height, role: "img", "aria-label": this.name },
+      { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": this.name },
       svg("path", { class: "grid", d: yTicks.map(([value]) => `M${left},${y(value)}H${right}`).join("") }),
       svg("path", {
         class: "axis",
@@ -98,12 +103,17 @@ class PlotArea extends HTMLElement {
     return event?.clientX - this.getBoundingClientRect().left;
   }
 
+  levelAt(event) {
+    return this.y.invert(event.clientY - this.getBoundingClientRect().top);
+  }
+
   /** The [xValue, text] under the pointer, if it is over the plot. */
   pointedAt() {
     const { x, box } = this;
     const [across, down] = [this.across(pointer), pointer?.clientY - this.getBoundingClientRect().top];
     const inside = box && across >= box.x && across <= box.x + box.width && down >= 0 && down <= this.clientHeight;
-    return inside ? this.plot.read(x.invert(across), x.invert(across + SNAP_PIXELS) - x.invert(across)) : null;
+    const reach = inside && x.invert(across + SNAP_PIXELS) - x.invert(across);
+    return inside ? this.plot.read(x.invert(across), reach, this.levelAt(pointer)) : null;
   }
 
   follow() {
@@ -117,7 +127,8 @@ customElements.define("plot-area", PlotArea);
 
 /**
  * A plot that can be zoomed, and whose cursor can be set. Its `zoom` is { plotAt(min, max), whole, opening, narrowest,
- * stops, harmonics? }. Its `view`, { range?, cursor? }, belongs to the caller, so that it outlasts a refresh.
+ * stops, harmonics?, click? }. Its `view`, { range?, cursor?, onCursor? }, belongs to the caller, so that it outlasts a
+ * refresh. The view is given a `setCursor`.
  */
 class ZoomArea extends PlotArea {
   #pressedAt = null;
@@ -131,6 +142,7 @@ class ZoomArea extends PlotArea {
 
   setUp(zoom, view) {
     Object.assign(this, { zoom, view, tabIndex: 0 });
+    view.setCursor = (at) => this.#setCursor(at);
     [this, ...this.#buttons].forEach((element, index) => (element.dataset.key = `${this.name} ${index}`));
     this.onpointerdown = (event) => {
       this.#pressedAt = event.button ? null : this.across(event);
@@ -172,7 +184,8 @@ class ZoomArea extends PlotArea {
       "d",
       [...known([set, pointed]).map(([at]) => stroke(at, box.height)), ...harmonics].join(""),
     );
-    this.#reading.textContent = (pointed ?? set)?.[1] ?? "Drag to zoom. Click to set the cursor.";
+    this.#reading.textContent =
+      (pointed ?? set)?.[1] ?? `Drag to zoom. Click to ${this.zoom.click ?? "set the cursor"}.`;
     this.#reading.classList.toggle("reading", Boolean(pointed ?? set));
     if (this.#pressedAt == null || !pointer) return;
     const [from, to] = [this.#pressedAt, this.across(pointer)];
@@ -186,17 +199,22 @@ class ZoomArea extends PlotArea {
     if (pixel != null && Math.abs(pixel - from) > SNAP_PIXELS) {
       const ends = [from, pixel].map((end) => clamp(this.x.invert(end), ...this.#range));
       this.#zoomTo((ends[0] + ends[1]) / 2, Math.abs(ends[1] - ends[0]));
-    } else if (pixel != null) this.view.cursor = this.pointedAt()?.[0];
+    } else if (pixel != null) this.#setCursor(this.pointedAt()?.[0]);
     this.draw();
+  }
+
+  #setCursor(at) {
+    this.view.cursor = at;
+    this.draw();
+    this.view.onCursor?.();
   }
 
   #press(event) {
     const [[min, max], { stops }, { cursor }] = [this.#range, this.zoom, this.view];
     const moveTo = (stop) => {
       if (stop == null) return;
-      this.view.cursor = stop;
       if (stop < min || stop > max) this.#zoomTo(stop, max - min);
-      this.draw();
+      this.#setCursor(stop);
     };
     const action = {
       ArrowRight: () => moveTo(stops.find((stop) => stop > (cursor ?? min))),
@@ -227,17 +245,18 @@ class ZoomArea extends PlotArea {
   }
 
   #reset() {
-    this.view.range = this.view.cursor = null;
-    this.draw();
+    this.view.range = null;
+    this.#setCursor(null);
   }
 }
 customElements.define("zoom-area", ZoomArea);
 
 const keptViews = new Map();
+const newViews = () => ({ trend: {}, velocity: {}, envelope: {} });
 
 /** How a channel's plots are zoomed, and what is chosen in them. */
 function viewsOf(channel) {
-  if (!keptViews.has(channel)) keptViews.set(channel, { trend: {}, velocity: {}, envelope: {} });
+  if (!keptViews.has(channel)) keptViews.set(channel, newViews());
   return keptViews.get(channel);
 }
 

@@ -10,7 +10,40 @@ function facts(classes, rows) {
   return html("dl", { class: classes }, rows.filter(([, value]) => value).map(row));
 }
 
-const eventLength = (event) => event.cut && `${event.open ? "at least " : ""}${duration(event.duration_s)}`;
+/** The levels of one summary, as rows of facts. */
+function levelRows(summary) {
+  const { clean, raw, unit, shaft_hz } = summary ?? {};
+  const level = (name, levelUnit) =>
+    clean?.[name] != null && [quantity(clean[name], levelUnit), small(`raw ${number(raw[name])}`)];
+  return [
+    ["Velocity", level("velocity_rms_mm_s", "mm/s")],
+    ["RMS", level("rms", unit)],
+    ["Peak", level("peak", unit)],
+    ["Kurtosis", level("kurtosis")],
+    ["Speed", shaft_hz != null && [quantity(60 * shaft_hz, "rpm"), small(hertz(shaft_hz))]],
+  ];
+}
+
+function eventLength({ open, ongoing, duration_s, cut }) {
+  if (ongoing) return `${duration(duration_s)}, ongoing`;
+  return (cut || duration_s > 0) && `${open ? "at least " : ""}${duration(duration_s)}`;
+}
+
+const EVENT_FILTERS = {
+  All: () => true,
+  Alarms: ({ kind }) => kind in ALARM_TONES || kind === "verdict",
+  "Bad data": ({ cut, kind }) => cut || kind === "hum",
+  Changes: ({ kind }) => kind === "change",
+  Commands: ({ kind }) => COMMANDS.includes(kind),
+};
+
+/** Buttons for the filters that would leave something. Of one kind of event there is nothing to choose. */
+function eventFilters(events, chosen, choose) {
+  const offered = Object.keys(EVENT_FILTERS).filter((name) => name === chosen || events.some(EVENT_FILTERS[name]));
+  return (offered.length > 2 || chosen !== "All") && choices(offered, chosen, choose);
+}
+
+const eventName = ({ kind, stage }) => (kind === "degradation" && stage ? `degradation, stage ${stage}` : kind);
 
 function eventList(events, timeText, open, withChannel) {
   const row = (event) =>
@@ -19,11 +52,11 @@ function eventList(events, timeText, open, withChannel) {
       {},
       html(
         "button",
-        { "data-key": event.id, click: () => open(event) },
+        { "data-key": `event ${event.id}`, click: () => open(event) },
         html(
           "span",
           { class: "event-head" },
-          badge(eventTone(event), event.kind),
+          badge(eventTone(event), eventName(event)),
           html("span", { class: "name" }, present([withChannel && event.channel, eventLength(event)]).join(" · ")),
           html("time", {}, timeText(event.time_s)),
         ),
@@ -52,7 +85,12 @@ function openEvent(event, timeText, ...content) {
         html("button", { class: "action quiet", click: () => dialog.close() }, "Close"),
       ),
       html("p", {}, event.reason),
-      facts("facts", [["At", timeText(event.time_s)], ["Length", eventLength(event)], ...scores]),
+      facts("facts", [
+        ["At", timeText(event.time_s)],
+        ["First sign", event.onset_s != null && timeText(event.onset_s)],
+        ["Length", eventLength(event)],
+        ...scores,
+      ]),
       ...content,
     ),
   );

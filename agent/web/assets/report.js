@@ -1,100 +1,134 @@
 "use strict";
 // The report: draws the data that its own file holds.
 
-const { version, sections, unlisted } = JSON.parse(byId("data").textContent);
+const report = JSON.parse(byId("data").textContent);
 
-const FROM_START = { axis: secondsAxis, text: position };
+/** The end of its path, as far as that tells it from the others. */
+function shortName({ path, number }) {
+  const end = (whole, parts) => whole.replace(/\/+$/, "").split("/").slice(-parts).join("/") || whole;
+  let rivals = report.recordings.filter((other) => other.number !== number);
+  for (let parts = 1; parts <= path.split("/").length; parts++) {
+    rivals = rivals.filter((other) => end(other.path, parts) === end(path, parts));
+    if (!rivals.length) return end(path, parts);
+  }
+  return rivals.some((other) => other.path === path) ? `${end(path, 1)} (${number})` : path;
+}
 
-const total = (values) => values.reduce((sum, value) => sum + value, 0);
-const eventCount = (section) => total(Object.values(section.event_counts));
-const cutBadge = ({ cut_share }) =>
-  cut_share ? badge("cut", `${percent(cut_share)} cut`) : badge("good", "Nothing cut");
-const recordings = [...new Set(sections.map((section) => section.recording))];
-const fileName = (path) => path.replace(/\/+$/, "").split("/").at(-1) || path;
+const recordings = new Map(report.recordings.map((each) => [each.number, { ...each, name: shortName(each) }]));
 
-function sectionTile(section, index, chosen) {
-  const many = recordings.length > 1;
+function withFindings(section) {
+  const source = recordings.get(section.recording);
+  const alarms = section.events.filter(({ kind }) => kind === "degradation" || kind === "limit").reverse();
+  const name = recordings.size > 1 ? source.name : section.channel;
+  return { ...section, source, name, alarms, over: overLimits(alarms), unread: source.unread.count };
+}
+
+const sections = report.sections
+  .map(withFindings)
+  .sort((a, b) => trouble(b) - trouble(a) || Math.sign(eventCount(b)) - Math.sign(eventCount(a)));
+let shownSection = sections[0];
+
+const machineName = (source, machine) => (recordings.size > 1 ? `${machine}, ${source.name}` : machine);
+
+function sectionTile(section, index) {
+  const { source, machine, cut_share, zone } = section;
+  const count = eventCount(section);
+  const doubt = source.warnings.count ? "with warnings" : neverArmed(section) && "never armed";
+  const remark = count ? "with events" : doubt;
   return {
     channel: section,
+    machine: machine && JSON.stringify([source.number, machine]),
     key: index,
-    name: many ? fileName(section.recording) : section.channel,
-    calm: cutBadge(section),
-    detail: [many && section.channel, section.zone && `zone ${section.zone}`, counted(eventCount(section), "event")],
-    remark: eventCount(section) > 0 && "with events",
-    chosen: section === chosen,
+    name: machine ? section.channel : section.name,
+    calm: cut_share ? badge("cut", `${percent(cut_share)} cut`) : badge(remark ? "plain" : "good", "Nothing cut"),
+    detail: [
+      recordings.size > 1 && !machine && section.channel,
+      zone && `zone ${zone}`,
+      counted(count, "event"),
+      doubt,
+    ],
+    remark,
+    chosen: section === shownSection,
     choose: () => showSection(section),
   };
 }
 
-function sectionEvents(section) {
-  const events = section.details?.events ?? [];
-  const open = (event) => {
-    const signal = section.close_ups[event.id];
-    const missing = note("To keep the report small, it has close-ups of the longest events only.");
-    openEvent(event, position, signal ? [waveformPlot(signal), scorePlot(signal)] : missing);
-  };
-  const kinds = Object.entries(section.event_counts).map(([kind, count]) => `${count.toLocaleString("en")} × ${kind}`);
-  const leftOut = eventCount(section) - events.length;
-  return [
-    note(kinds.join(", ") || "None."),
-    leftOut > 0 && note(`Not listed: ${counted(leftOut, "event")}. vibgate scan prints them all.`),
-    eventList(events, position, open, false),
-  ];
+/** A recording that has ended is not learning any more. */
+function machineEntry(key) {
+  const [number, name] = JSON.parse(key);
+  const source = recordings.get(number);
+  const state = source.machines.find(({ machine }) => machine === name) ?? {};
+  const told = state.status === "learning" ? { ...state, status: "never armed", reason: "" } : state;
+  return { name: machineName(source, name), state: told };
 }
 
+const showNavigation = () => show(byId("tiles"), navigation(sections.map(sectionTile), machineEntry));
+
 function showSection(section) {
-  const { details, summaries, summaries_with_defect } = section;
-  const views = viewsOf(section);
-  show(byId("tiles"), tiles(sections.map((each, index) => sectionTile(each, index, section))));
-  show(
-    byId("channel"),
-    html(
-      "div",
-      { class: "heading" },
-      html("h2", {}, html("span", {}, section.channel), " ", troubleBadges(section)),
-      note(section.recording),
-    ),
-    alarmReason(section, [...(details?.events ?? [])].reverse(), position),
-    facts("facts", [
-      ["Signal", duration(section.duration_s)],
-      ["Rate", hertz(section.rate_hz)],
-      ["Kept", percent(1 - section.cut_share)],
-      ["Last zone", zoneFact(section.zone)],
-      ["Degradation", stageFact(section)],
-      ["Bearing defect", defectFact(section), small(`in ${summaries_with_defect} of ${summaries} summaries`)],
-    ]),
-    details
-      ? [
-          details.trend.time_s.length > 1 && trendPlot(details.trend, views, FROM_START),
-          details.machine_spectra
-            ? machineSpectra(details.machine_spectra, views, position, section.defect)
-            : blank("Too little good data was kept for a spectrum."),
-        ]
-      : blank("To keep the report small, it has no plots of this one. Scan it on its own."),
+  shownSection = section;
+  showNavigation();
+  show(byId("channel"), channelCard(section, viewsOf(section)));
+  show(byId("signal"), signalCard(section));
+  show(byId("events"), eventsCard(section));
+}
+
+/** Green only if all was read, the alarm was armed, and nothing was found. */
+function verdicts() {
+  const all = [...recordings.values()];
+  const machines = all.flatMap((source) =>
+    source.machines.map((state) => ({ ...state, machine: machineName(source, state.machine) })),
   );
-  show(byId("signal"), details && [html("h2", {}, "Signal"), signalPlots(details)]);
-  show(byId("events"), sectionEvents(section));
+  const inAlarm = ({ source, machine }) =>
+    source.machines.some((each) => each.machine === machine && each.status === "alarm");
+  const [unread, warnings] = ["unread", "warnings"].map((kind) => total(all.map((each) => each[kind].count)));
+  const [found, unarmed] = [total(sections.map(eventCount)), sections.filter(neverArmed).length];
+  const doubts = [
+    alarmVerdict(machines),
+    troubleVerdict(sections.filter((each) => !inAlarm(each)).map((each) => ({ ...each, unread: 0 }))),
+    unread > 0 && ["cut", `${counted(unread, "file")} could not be read whole`],
+    warnings > 0 && ["warn", counted(warnings, "warning")],
+    unarmed > 0 && [
+      "plain",
+      unarmed < sections.length ? `Never armed on ${counted(unarmed, "channel")}` : "Never armed",
+    ],
+  ].filter(Boolean);
+  const events = found ? ["warn", counted(found, "event")] : [doubts.length ? "plain" : "good", "No events"];
+  return sections.length ? [...doubts, events] : doubts;
+}
+
+/** Every channel in turn, as it first opens. */
+function showOnPaper() {
+  const card = (...content) => html("section", { class: "card" }, content);
+  const pages = (section) =>
+    html(
+      "article",
+      {},
+      card(channelCard(section, newViews())),
+      card(signalCard(section)),
+      card(html("h2", {}, `Events on ${section.channel}`), eventsCard(section)),
+    );
+  show(byId("paper"), sections.map(pages));
 }
 
 function showReport() {
-  const title = recordings.length === 1 ? fileName(recordings[0]) : counted(recordings.length, "recording");
-  const found = total(sections.map(eventCount));
+  const [first] = recordings.values();
+  const title = recordings.size === 1 ? first.name : counted(recordings.size, "recording");
+  const unlisted = report.unlisted > 0 && ` Not shown: ${counted(report.unlisted, "more channel")}.`;
+  const empty = [...recordings.values()].filter((source) => !sections.some((each) => each.source === source));
   document.title = `${title} · vibgate scan`;
   show(byId("title"), title);
-  show(
-    byId("footer"),
-    note(`Made by vibgate ${version}.`, unlisted > 0 && ` Not shown: ${counted(unlisted, "more channel")}.`),
-  );
-  if (!sections.length) return show(byId("channel"), blank("No samples were read."));
-  sections.sort((a, b) => trouble(b) - trouble(a) || Math.sign(eventCount(b)) - Math.sign(eventCount(a)));
-  const worst = troubleVerdict(sections.map((section) => ({ ...section, name: sectionTile(section).name })));
+  show(byId("made"), `Made by vibgate ${report.version} on ${fullDate(report.made_s)}.`, unlisted);
   show(
     byId("verdict"),
-    worst && badge(...worst),
-    " ",
-    found ? badge("warn", counted(found, "event")) : badge(worst ? "plain" : "good", "No events"),
+    verdicts().map(([tone, text]) => badge(tone, text)),
   );
-  return showSection(sections[0]);
+  show(byId("notice"), empty.map(remarksOn));
+  if (sections.length) showSection(shownSection);
+  else show(byId("channel"), blank("No samples were read."));
 }
 
+byId("search").addEventListener("input", showNavigation);
+addEventListener("beforeprint", showOnPaper);
+addEventListener("afterprint", () => matchMedia("print").matches || show(byId("paper")));
+matchMedia("print").addEventListener("change", ({ matches }) => (matches ? showOnPaper() : show(byId("paper"))));
 showReport();

@@ -4,7 +4,11 @@
 const SCORERS = { wmlof: "WMLOF", iforest: "isolation forest", autoencoder: "autoencoder" };
 const HIGHEST_SCORE = 30; // higher ones are drawn here
 
-const eventTone = ({ kind }) => ({ change: "plain", degradation: "bad", conformity: "warn" })[kind] ?? "cut";
+const ALARM_TONES = { degradation: "bad", limit: "bad", conformity: "warn" };
+const COMMANDS = ["acknowledge", "clear", "shelve", "reset", "waveform"];
+const PLAIN_KINDS = ["change", "hum", "verdict", ...COMMANDS];
+
+const eventTone = ({ kind }) => ALARM_TONES[kind] ?? (PLAIN_KINDS.includes(kind) ? "plain" : "cut");
 const timeAt = (signal, sample) => signal.from_s + ((signal.to_s - signal.from_s) * sample) / signal.length;
 const sampleAt = (signal, time) => (signal.length * (time - signal.from_s)) / (signal.to_s - signal.from_s);
 const binTime = (signal, bin) => timeAt(signal, (bin + 0.5) * signal.bin);
@@ -16,7 +20,8 @@ function spanPixels(signal, span, x) {
 }
 
 function shading(signal, x, box) {
-  const shade = (span) => svg("rect", { ...box, ...spanPixels(signal, span, x), class: eventTone(span) });
+  const tone = (span) => (span.kind === "hum" ? "hum" : eventTone(span));
+  const shade = (span) => svg("rect", { ...box, ...spanPixels(signal, span, x), class: tone(span) });
   return svg("g", { class: "shading" }, signal.spans.map(shade));
 }
 
@@ -30,17 +35,34 @@ function spanNames(signal, x, box) {
   return labelsAbove([...signal.spans].sort((a, b) => weight(b) - weight(a)).map(label), box, 2);
 }
 
-/** Room for what was cut, but not so much that one wild sample flattens the rest. */
-function waveformAxis({ kept, cut }) {
+/** Room for what was cut. Unless it is to be `whole`, not so much that one wild sample flattens the rest. */
+function waveformAxis({ kept, cut }, whole) {
   const range = (runs) => [lowest(runs.flatMap((run) => run.low)), highest(runs.flatMap((run) => run.high))];
   const [[keptLow, keptHigh], [cutLow, cutHigh]] = [range(kept), range(cut)];
-  const reach = keptHigh > keptLow ? 1.5 * (keptHigh - keptLow) : null;
+  const reach = keptHigh > keptLow && !whole ? 1.5 * (keptHigh - keptLow) : null;
   const low = Math.min(keptLow, reach ? Math.max(cutLow, keptLow - reach) : cutLow);
   const high = Math.max(keptHigh, reach ? Math.min(cutHigh, keptHigh + reach) : cutHigh);
   return low <= high ? linearAxis(low - (high - low) / 20, high + (high - low) / 20) : linearAxis(-1, 1);
 }
 
-function waveformPlot(signal, title = "Waveform") {
+/** A dot on each cut that is too short for a line, and an arrow where a cut leaves the plot. */
+function cutMarks(signal, { min, max }, x, y) {
+  return signal.cut.flatMap(({ at, low, high }) => {
+    const [bottom, top] = [lowest(low), highest(high)];
+    const across = (values, value) => x(binTime(signal, at + values.indexOf(value)));
+    const arrow = (pixel, edge, down) => svg("path", { class: "off-plot", d: `M${pixel},${y(edge)}l-5,${down}h10Z` });
+    const dots = () =>
+      [...low, ...high].flatMap((value, bin) => [[binTime(signal, at + (bin % low.length)), value], []]);
+    return [
+      top > max && arrow(across(high, top), max, 9),
+      bottom < min && arrow(across(low, bottom), min, -9),
+      low.length <= 3 && line(dots(), x, y, "raw dots"),
+    ];
+  });
+}
+
+function waveformPlot(signal, title = "Waveform", whole = false) {
+  const yAxis = waveformAxis(signal, whole);
   const outline = (runs, x, y, classes) => {
     const edge = (run, values) => values.map((value, index) => `${x(binTime(signal, run.at + index))},${y(value)}`);
     const shapes = runs.map((run) => `M${[...edge(run, run.high), ...edge(run, run.low).reverse()].join("L")}Z`);
@@ -61,12 +83,13 @@ function waveformPlot(signal, title = "Waveform") {
     ],
     {
       xAxis: secondsAxis(signal.from_s, signal.to_s),
-      yAxis: waveformAxis(signal),
+      yAxis,
       top: 2 * LABEL_ROW + 2,
       draw: (x, y, box) => [
         shading(signal, x, box),
         outline(signal.kept, x, y, "clean"),
         outline(signal.cut, x, y, "raw"),
+        cutMarks(signal, yAxis, x, y),
       ],
       drawAbove: (x, box) => spanNames(signal, x, box),
       read,
@@ -128,11 +151,16 @@ function spectrumPlot({ clean, raw }, unit) {
   });
 }
 
-function signalPlots({ signal, spectra }) {
+function foldedScores(signal) {
   const hint = note("Above the threshold is unusual. It is cut unless the machine caused it.");
-  return [
-    waveformPlot(signal),
-    html("div", {}, scorePlot(signal), Object.keys(signal.scores).length > 0 && hint),
-    spectrumPlot(spectra, signal.unit),
-  ];
+  const fold = folded("scores", "The scorers", [scorePlot(signal), Object.keys(signal.scores).length > 0 && hint]);
+  return html("div", { class: "on-screen" }, fold);
 }
+
+const signalPlots = ({ signal, spectra }) => [
+  waveformPlot(signal),
+  spectrumPlot(spectra, signal.unit),
+  foldedScores(signal),
+];
+
+const closeUp = (signal) => [waveformPlot(signal, "Waveform", true), foldedScores(signal)];

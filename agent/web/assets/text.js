@@ -20,13 +20,38 @@ const svg = (tag, attributes = {}, ...children) =>
 const note = (...children) => html("p", { class: "note" }, ...children);
 const badge = (tone, text) => html("span", { class: `badge ${tone}` }, text);
 
-/** Replace an element's content, and leave the keyboard's focus on what takes the focused child's place. */
+const keyed = (element) => new Map([...element.querySelectorAll("[data-key]")].map((each) => [each.dataset.key, each]));
+
+/** Replace an element's content. The keyboard's focus and a list that is scrolled stay where they were. */
 function show(element, ...children) {
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const stayPut = element.scrollTop > 0 && holdScroll(element);
   element.replaceChildren(...present(children));
-  [...element.querySelectorAll("[data-key]")]
-    .find((child) => child.dataset.key === key)
-    ?.focus({ preventScroll: true });
+  if (stayPut) stayPut();
+  if (key) keyed(element).get(key)?.focus({ preventScroll: true });
+}
+
+/** Returns a function that scrolls the rows now in view back to their place. It follows most, as some may move. */
+function holdScroll(list) {
+  const [{ top, bottom }, { scrollTop }] = [list.getBoundingClientRect(), list];
+  const topOf = (row) => row.checkVisibility?.() !== false && row.getBoundingClientRect().top;
+  const inView = [...keyed(list)].map(([key, row]) => [key, topOf(row)]).filter(([, at]) => at > top && at < bottom);
+  return () => {
+    list.scrollTop = scrollTop;
+    const rows = keyed(list);
+    const shifts = inView.flatMap(([key, at]) => (rows.has(key) ? [topOf(rows.get(key)) - at] : []));
+    list.scrollTop += shifts.sort((a, b) => a - b)[shifts.length >> 1] ?? 0;
+  };
+}
+
+const unfolded = new Map();
+
+/** Content behind a line that opens it. All folds of one `key` open as the last was left. */
+function folded(key, summary, content, openAtFirst = false) {
+  const open = unfolded.get(key) ?? openAtFirst;
+  const line = html("summary", { "data-key": `fold ${key}`, click: () => unfolded.set(key, !fold.open) }, summary);
+  const fold = html("details", { open: open ? "" : null }, line, content);
+  return fold;
 }
 
 const shownData = new WeakMap();
@@ -56,7 +81,10 @@ const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count =
 const hertz = (hz) => (hz >= 1000 ? `${number(hz / 1000, 4)}\u00a0kHz` : `${number(hz, 4)}\u00a0Hz`);
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-const defectName = (defect) => defect.replace("_", " ");
+const defectName = (defect) => defect.replaceAll("_", " ");
+const listed = (names, most = 3) =>
+  names.length > most ? `${names[0]} and ${names.length - 1} more` : names.join(", ");
+const epochOf = (rfc3339) => Date.parse(rfc3339) / 1000;
 
 /** Never rounded to none or all. */
 function percent(share) {
@@ -81,12 +109,16 @@ function duration(seconds) {
   return quantity(seconds / size, unit);
 }
 
-/** A place in a recording, as a player shows it. */
+/** A place in a recording, as a player shows it. Beyond two hours, that is of no use. */
 function position(seconds) {
   if (seconds < 60) return `${seconds.toFixed(3)}\u00a0s`;
+  if (seconds >= 7200) return duration(seconds);
   const ms = Math.round(seconds * 1000);
   return `${Math.floor(ms / 3.6e6)}:${new Date(ms).toISOString().slice(14, 23)}`;
 }
+
+const fullDate = (epochSeconds) =>
+  new Date(epochSeconds * 1000).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "long" });
 
 function clock(epochSeconds) {
   const date = new Date(epochSeconds * 1000);

@@ -127,9 +127,9 @@ def test_spectra_have_marks_a_cursor_and_a_zoom_that_outlasts_a_refresh(browser,
             plot.drag_to(plot, source_position=on_mark(page, ".velocity", "6×"), target_position={"x": 500, "y": 99})
             expect(plot.get_by_text("2×", exact=True)).to_have_count(0)
 
-            summary_time = page.locator(".velocity .legend").text_content()
+            summary_time = page.locator(".spectra-heading h3").text_content()
             site.channels["pump"].push(recording(3))
-            expect(page.locator(".velocity .legend")).not_to_have_text(summary_time)
+            expect(page.locator(".spectra-heading h3")).not_to_have_text(summary_time)
             expect(plot.get_by_text("7×", exact=True)).to_be_visible()
             expect(plot.get_by_text("2×", exact=True)).to_have_count(0)
             page.locator(".velocity").get_by_role("button", name="Reset").click()

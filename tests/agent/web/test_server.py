@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from agent.config.web import WebSettings
 from agent.errors import RunError
-from agent.messages.conformity import Conformity
-from agent.web import listener, live
+from agent.history.signals import LONGEST_ON_PAGE_S
+from agent.web import listener
 from agent.web.budget import BURST_S, SHARE, CpuBudget
 from tests.rigs.command import Running, write_config
 from tests.rigs.service import Hand, InProcess, by_hand
@@ -64,7 +64,7 @@ def test_it_only_reads_and_only_its_own_files(site):
     assert "default-src 'none'" in page.headers["Content-Security-Policy"]
     head = get(site.port, "/", "HEAD")
     assert (head.body, head.headers["Content-Length"]) == (b"", str(len(page.body)))
-    assert get(site.port, "/data/replay", "POST").status == 501
+    assert get(site.port, "/data/replay", "POST").status == 405
     for path in (
         "/../server.py",
         "/report.template",
@@ -117,19 +117,6 @@ def test_a_page_that_cannot_move_on_its_own_port_stays_behind_its_token(tmp_path
         assert site.get("/").status == 200
 
 
-def test_channels_that_the_config_does_not_name_come_and_go(site, monkeypatch):
-    monkeypatch.setattr(live, "BUFFER_BYTES", 4 * RATE * 20)
-    site.channels["guest"] = site.new_channel("guest")
-    site.channels["guest"].push(recording(20))
-    site.server.reconfigure(site.config)
-    site.channels["pump"].push(recording(5))
-    assert 10 <= -site.json("/data/channel?channel=guest")["signal"]["from_s"] < 14  # half of the buffer
-    del site.channels["guest"]
-    site.server.reconfigure(site.config)
-    site.channels["pump"].push(recording(5))
-    assert site.get("/data/channel?channel=guest").status == 404
-
-
 def test_silent_clients_neither_pile_up_threads_nor_shut_others_out(site):
     before = threading.active_count()
     with ExitStack() as stack:
@@ -165,7 +152,7 @@ def test_a_channel_shows_its_last_seconds_with_the_cuts_in_place(site):
     site.channels["pump"].finish()
     plots = site.json("/data/channel?channel=pump")
     signal = plots["signal"]
-    assert live.LONGEST_BUFFER_S <= -signal["from_s"] < live.LONGEST_BUFFER_S + 5
+    assert abs(-signal["from_s"] - LONGEST_ON_PAGE_S) < 5
     (span,) = signal["spans"]
     assert (span["kind"], signal["length"] - span["start"]) == ("gap", 10 * RATE)
     assert site.json("/data/trend?channel=pump")["time_s"] == [EPOCH_S + second for second in range(1, 51)]
@@ -204,28 +191,17 @@ def test_a_new_engine_starts_a_new_buffer_and_keeps_the_events(site):
     assert (signal["length"], signal["spans"], len(site.events())) == (5 * RATE, [], 1)
 
 
-def test_a_flood_of_one_kind_does_not_push_other_events_off_the_list(site):
-    def misfit(channel):
-        where = {"channel": channel, "time": "2027-01-01T00:00:00Z", "start_sample": 0, "end_sample": 1}
-        return Conformity(**where, score=-1, cause="sensor", component="motor", context={}, reason="Too warm.")
-
-    for channel in ["rare"] + 2 * live.MOST_EVENTS * ["common"]:
-        site.server.on_conformity(misfit(channel))
-    events = site.events()
-    assert (len(events), events[-1]["channel"]) == (live.MOST_EVENTS, "rare")
-
-
 def test_a_replay_follows_the_sensitivity_and_leaves_the_agent_alone(site):
     samples, rng = recording(24), np.random.default_rng(0)
     for second, hiss_g in ((6, 0.01), (11, 0.02), (16, 0.04), (21, 0.08)):
         samples[second * RATE :][: RATE // 4] += rng.normal(0, hiss_g, RATE // 4)
     site.channels["pump"].push(samples)
     site.channels["pump"].finish()
-    before = site.json("/data/overview"), site.json("/data/channel?channel=pump")
+    before = site.events(), site.json("/data/channel?channel=pump")
     dull, same, keen = (site.json(f"/data/replay?channel=pump&sensitivity={value}") for value in (0.25, 1, 4))
     assert same["replayed"] == same["as_run"]
     assert dull["replayed"]["cut_share"] < keen["replayed"]["cut_share"]
-    assert before == (site.json("/data/overview"), site.json("/data/channel?channel=pump"))
+    assert before == (site.events(), site.json("/data/channel?channel=pump"))
 
 
 def test_snapshots_are_replayed_as_snapshots(site):

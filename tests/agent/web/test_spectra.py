@@ -17,15 +17,15 @@ def test_a_tone_reads_as_in_the_summary_wherever_it_lies_between_bins(site, hz):
     mm_s = 9806.65 / (2 * np.pi * hz)
     assert peak["rms"] == pytest.approx(1, rel=0.02)
     assert max(site.json("/data/channel?channel=pump")["spectra"]["clean"][1]) == pytest.approx(peak["rms"], rel=0.02)
-    assert max(velocity["heights"]) * velocity["step"] == pytest.approx(mm_s, rel=0.02)
-    assert velocity["lines"][0] == pytest.approx({"hz": hz, "rms": mm_s}, rel=0.02)
+    assert velocity["top"] == pytest.approx(mm_s, rel=0.02)
+    assert velocity["lines"][0] == pytest.approx([hz, mm_s], rel=0.02)
 
 
 def test_without_a_unit_there_is_no_velocity_and_the_acceleration_takes_its_place(site):
     site.new_channel("pump", unit=None).push(tone(80, 500))
     spectra = site.json("/data/spectra?channel=pump")
     assert spectra["velocity"] is None
-    assert spectra["acceleration"]["lines"][0] == pytest.approx({"hz": 80, "rms": 500}, rel=0.02)
+    assert spectra["acceleration"]["lines"][0] == pytest.approx([80, 500], rel=0.02)
 
 
 def test_the_last_spectra_stay_with_their_time_while_the_data_is_bad(tmp_path):

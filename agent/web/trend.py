@@ -1,13 +1,26 @@
 """A trend as the data of a plot, and as CSV."""
 
+import csv
+import io
 import math
 
 import msgspec
 import numpy as np
 
+from agent.history.trend.points import (
+    HUM,
+    LEVELS,
+    PARTS,
+    VALUES,
+    ZONE_LIMITS,
+    Points,
+    column,
+    columns_of,
+    thinned_evenly,
+)
 from agent.messages.base import rfc3339
+from agent.messages.condition import BAND_PREFIX, INDICATORS
 from agent.web.outline import significant
-from agent.web.trend.points import LEVELS, LIMITS, VALUES, ZONE_LIMITS, Points, thinned_evenly
 
 PLOTTED_POINTS = 720
 CSV_VALUES = [name for name in VALUES if name not in ("weight", "in_g")]
@@ -19,30 +32,33 @@ class TrendPlot(msgspec.Struct):
     unit: str | None = None
     time_s: list[float] = []
     stage: list[int] = []
-    levels: dict[str, dict[str, list[float]]] = {}
+    levels: list[tuple[str, dict[str, list[float]]]] = []  # by indicator; a list, as the user names some of them
     zone_limits_mm_s: list[float] | None = None
 
 
-def plot_trend(points: Points, span_s: float = math.inf, origin_s: float = 0.0) -> TrendPlot:
+def plot_trend(
+    points: Points, span_s: float = math.inf, origin_s: float = 0.0, most: int = PLOTTED_POINTS
+) -> TrendPlot:
     """The points within `span_s` of the one that came last, and in its unit."""
     if not len(points):
         return TrendPlot()
     last = points[-1]
     points = points[(np.abs(points["time_s"] - last["time_s"]) <= span_s) & (points["in_g"] == last["in_g"])]
     zone_limits = _zone_limits(points)
-    points = _by_time(thinned_evenly(points, PLOTTED_POINTS))
+    points = _by_time(thinned_evenly(points, most))
+    own = [name.removesuffix("/mean") for name in columns_of(points) if name.endswith("/mean")]
+    levels = ["velocity", *(level for level in LEVELS if level != "velocity_rms_mm_s"), *own]
     return TrendPlot(
         unit="g" if last["in_g"] else None,
         time_s=np.round(points["time_s"] - origin_s, 3).tolist(),
         stage=points["stage"].astype(int).tolist(),
-        levels={level: series for level in LEVELS if (series := _series(points, level))},
+        levels=[(level, series) for level in levels if (series := _series(points, level))],
         zone_limits_mm_s=zone_limits,
     )
 
 
 def _series(points: Points, level: str) -> dict[str, list[float]]:
-    columns = {"mean": level} | {name: f"{level}_{name}" for name in ("highest", "raw", *LIMITS)}
-    series = {name: points[column] for name, column in columns.items() if column in VALUES}
+    series = {part: points[name] for part in PARTS if (name := column(level, part)) in columns_of(points)}
     for name, plainer in (("raw", "highest"), ("highest", "mean")):
         if name in series and np.array_equal(series[name], series[plainer], equal_nan=True):
             del series[name]
@@ -59,11 +75,24 @@ def _zone_limits(points: Points) -> list[float] | None:
 def trend_csv(points: Points) -> bytes:
     """A value that is not known is an empty cell."""
     points = _by_time(points)
-    rows = [["time", "unit", *CSV_VALUES]]
-    for time_s, in_g, *values in points[["time_s", "in_g", *CSV_VALUES]].tolist():
+    columns = [*CSV_VALUES, *(name for name in columns_of(points) if name not in VALUES)]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["time", "unit", *map(_heading, columns)])
+    for point in points[["time_s", "in_g", *columns]]:
+        time_s, in_g, *values = point.item()
         cells = [f"{value:.5g}" if math.isfinite(value) else "" for value in values]
-        rows.append([rfc3339(time_s), "g" if in_g else "", *cells])
-    return "".join(",".join(row) + "\r\n" for row in rows).encode()
+        writer.writerow([rfc3339(time_s), "g" if in_g else "", *cells])
+    return text.getvalue().encode()
+
+
+def _heading(name: str) -> str:
+    """A user's order gets a prefix, so that it is neither another column's name nor a spreadsheet's formula."""
+    if name in VALUES:
+        return name
+    indicator, _, part = name.rpartition("/")
+    built_in = indicator in (*INDICATORS, HUM) or indicator.startswith(BAND_PREFIX)
+    return f"{indicator.lstrip('/') if built_in else f'order_{indicator}'}_{part}".removesuffix("_mean")
 
 
 def _by_time(points: Points) -> Points:

@@ -1,0 +1,1 @@
+"""What the agent keeps of its past: events and the journal, captures, trends and spectra."""

@@ -1,0 +1,1 @@
+"""Levels over months: their points, and the files that keep them."""

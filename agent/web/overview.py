@@ -1,0 +1,63 @@
+"""What the status page asks for every other second."""
+
+import time
+
+import msgspec
+
+from agent.config.condition import MachineSettings
+from agent.config.machines import machine_name
+from agent.config.root import Config
+from agent.history.history import History, Seen
+from agent.messages.health import Health
+
+NEWEST_OF_JOURNAL = 100
+
+
+class Setup(msgspec.Struct):
+    """What the config says of a channel's machine. Lists, as a script's objects already hold some names."""
+
+    has_speed: bool
+    has_bearing: bool
+    orders: list[tuple[str, float]]
+    limits: list[tuple[str, float]]
+
+    @classmethod
+    def of(cls, machine: MachineSettings) -> "Setup":
+        orders, limits = list(machine.orders.items()), list(machine.limits.items())
+        return cls(machine.has_speed, machine.bearing is not None, orders, limits)
+
+
+def overview(config: Config, health: Health, history: History, *, commands: bool) -> dict[str, object]:
+    ended = {name for source in health.sources if source.ended for name in source.channels}
+    # Lists, as a script's objects reorder names like "3" and already hold names like "constructor".
+    channels = [
+        {"name": name, **msgspec.structs.asdict(channel), "ended": name in ended, **_more_of(name, config, history)}
+        for name, channel in health.channels.items()
+    ]
+    events, standing = history.events(), history.logbook.standing()
+    older = {event.id for event in [each for each in events if each.in_journal][NEWEST_OF_JOURNAL:]} - standing
+    return {
+        "health": msgspec.structs.replace(health, channels={}, machines={}),
+        "machines": list(health.machines.values()),
+        "channels": channels,
+        "events": [event for event in events if event.id not in older],
+        "standing": sorted(standing),
+        "commands": commands and config.commands,
+        "sensitivity": config.detection.sensitivity,  # for the events of a channel that is gone
+        "time_s": time.time(),
+    }
+
+
+def _more_of(name: str, config: Config, history: History) -> dict[str, object]:
+    seen = history.channels.get(name) or Seen()
+    return {
+        "machine": machine_name(config, name),
+        "setup": Setup.of(config.machine_for(name)),
+        "sensitivity": config.detection_for(name).sensitivity,
+        "summary": seen.summary,
+        "judged_s": seen.judged_s,
+        "reason": seen.state.reason if seen.state else "",
+        "hum": bool(seen.state and seen.state.hum),
+        "unreliable": seen.unreliable,
+        "spectra_count": seen.spectra_count,
+    }

@@ -1,1 +1,0 @@
-"""Levels over months: their points, the files that keep them, and the plot and CSV made from them."""
