@@ -150,6 +150,10 @@ class Channel:
     def testimony(self) -> Testimony:
         return self._detector.testimony
 
+    def foresee(self, snapshot: Samples) -> None:
+        """Let the neighbours that are judged first see this capture too."""
+        self.testimony.foresee(self._in_g(snapshot))
+
     def set_witnesses(self, witnesses: Callable[[], Sequence[Witness]]) -> None:
         self._detector.set_witnesses(self.name, witnesses)
 

@@ -100,6 +100,8 @@ class Machine:
 
     def push_snapshot(self, columns: Columns) -> list[Message]:
         self._time(Tacho.push_snapshot, columns)
+        for name in columns.keys() & self._channels.keys() if self.identity.name else ():
+            self._channels[name][0].foresee(columns[name])
         return self._judge(lambda channel, samples: channel.push_snapshot(np.ascontiguousarray(samples)), columns)
 
     def finish(self, names: Iterable[str]) -> list[Message]:

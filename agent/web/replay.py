@@ -8,10 +8,10 @@ import numpy as np
 from agent.channel import Channel
 from agent.config.root import Config
 from agent.detection.judged import Judged
+from agent.history.excerpt import Excerpt
 from agent.machine.playback import SENSOR, Playback, trial_config
 from agent.messages.base import Message
 from agent.messages.detection import Anomaly, Change
-from agent.web.excerpt import Excerpt
 from agent.web.sketch import SignalPlot, Sketch, plot_signal
 from agent.web.what_if import Suggestion, suggest_sensitivity
 

@@ -12,12 +12,12 @@ from agent.channel import Channel
 from agent.cli.main import main
 from agent.config.loader import config_of
 from agent.detection.judged import Judged
+from agent.history.excerpt import Excerpt, Piece
 from agent.machine.playback import Playback
 from agent.messages.base import encode
 from agent.service.service import Service
 from agent.training.tune.evaluation import find
 from agent.training.tune.stretches import Stretch
-from agent.web.excerpt import Excerpt, Piece
 from agent.web.replay import replay
 from drivers.simulation.faults import inject
 from drivers.simulation.pump import Pump, PumpFault, PumpSettings
@@ -106,6 +106,8 @@ def test_run_takes_a_file_of_mixed_units_as_scan_does(tmp_path, capsys):
     frames = pump_with_trouble("key")[: 6 * RATE, [0, 3]]
     rows = np.column_stack([np.arange(len(frames)) / RATE, 9.80665 * frames[:, 0], frames[:, 1]])
     np.savetxt(path := tmp_path / "mixed.csv", rows, "%.7f", ",", header="time [s],de (m/s2),key (V)", comments="")
+    timed = from_scan(path, TRENDED | {"machines": [{"tacho": {"channel": "key"}}]}, capsys)
+    assert timed["de", "summary"][1]["shaft_hz"] == pytest.approx(1480 / 60, rel=0.005)
     scanned = from_scan(path, TRENDED, capsys, "--channels", "de,key")
     assert from_run(tmp_path, {"path": path, "channels": ["de", "key"]}, TRENDED) == scanned
     assert [scanned[name, "summary"][0]["unit"] for name in ("de", "key")] == ["g", None]

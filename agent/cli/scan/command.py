@@ -2,12 +2,11 @@
 
 import argparse
 import logging
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agent.channel import Observer
 from agent.cli.options import add_config_options, config_from
 from agent.cli.outputs import OutputKind
 from agent.cli.progress import progress
@@ -15,15 +14,15 @@ from agent.cli.recordings import (
     add_recording_options,
     channel_names,
     log_warnings,
-    open_from,
     open_quietly,
     positive_number,
 )
 from agent.cli.scan.output import JsonLines, Output, Table
 from agent.cli.scan.sensor import RecordedSensor
-from agent.config.machines import is_tacho
+from agent.config.machines import identity_of, is_tacho
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
+from drivers.files import Recording
 from drivers.files.folder import Folder
 from drivers.source import SourceError
 
@@ -71,6 +70,10 @@ class _Scan:
         self._args, self._config, self._output = args, config, output
         self._report: Report | None = None
         self.failed = False
+        if args.report:
+            from agent.web import report
+
+            self._report = report.Report(args.report)
 
     def finish(self) -> None:
         if self._report and self._may_write(self._args.report):
@@ -79,22 +82,31 @@ class _Scan:
     def fail(self, error: Exception) -> None:
         log.error("%s", error)
         self.failed = True
+        if self._report:
+            self._report.add_unread(str(error))
 
     def recordings(self, given: str) -> None:
-        """Scan a file or a folder as one sensor."""
+        """Scan a file or a folder as one device."""
+        if self._report:
+            self._report.begin(given, period_s=self._args.period)
+        with _warnings_to(self._report):
+            self._scan(given)
+
+    def _scan(self, given: str) -> None:
         args, path = self._args, Path(given)
         if path.is_dir():
-            folder = Folder(path, partial(open_quietly, args))
+            folder = Folder(path, self._open)
             model, total = folder.model, len(folder.files)
             log.info("%s: %d files, such as %s: %s", given, total, model.path.name, model.describe())
-            log_warnings(model)
             recordings = folder.recordings()
         else:
-            model, total = open_from(args, given), 1
+            model, total = self._open(given), 1
+            log.info("%s: %s", given, model.describe())
             recordings = iter([model])
+        log_warnings(model)
         names = channel_names(args, model)
         with self._clean_writer([name for name in names if not is_tacho(self._config, name)]) as writer:
-            observers = [observer for observer in (self._begin_report(given), writer) if observer]
+            observers = [observer for observer in (self._report, writer) if observer]
             sensor = RecordedSensor(model, names, self._config, observers, args.period, traced=bool(args.report))
             self._output.begin(given, sensor)
             with progress(path.name or given, total) as advance:
@@ -104,6 +116,8 @@ class _Scan:
                             raise recording
                         if recording.warnings != model.warnings:  # what holds for all is said once
                             log_warnings(recording)
+                        if self._report:
+                            self._report.add_file(recording.path.name, sensor.position)
                         for messages in sensor.feed(recording, number, advance):
                             self._output.write(messages)
                     except SourceError as error:
@@ -131,14 +145,17 @@ class _Scan:
             self._output.write(messages)
             self._output.end()
 
-    def _begin_report(self, title: str) -> Observer | None:
-        if not self._args.report:
-            return None
-        from agent.web.report import Report
-
-        self._report = self._report or Report(self._args.report)
-        self._report.begin(title)
-        return self._report
+    def _open(self, path: Path | str) -> Recording:
+        """A tacho is no acceleration, so a file does not pick it by itself."""
+        recording = open_quietly(self._args, path)
+        if self._args.channels or self._args.names:
+            return recording
+        tachos = {identity_of(self._config, name).tacho for name in recording.channels} - set(recording.channels)
+        if wanted := [name for name in recording.offered if name in tachos]:
+            return open_quietly(
+                argparse.Namespace(**vars(self._args) | {"channels": [*recording.channels, *wanted]}), path
+            )
+        return recording
 
     def _clean_writer(self, names: list[str]) -> AbstractContextManager["CleanWriter | None"]:
         if not self._args.clean:
@@ -153,6 +170,22 @@ class _Scan:
             log.warning("%s is left as it was, as not all of the input was read", target)
             return False
         return True
+
+
+@contextmanager
+def _warnings_to(report: "Report | None") -> Iterator[None]:
+    """The report lists each warning that the terminal gets, whichever part of the scan gives it."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if report and record.levelno == logging.WARNING:
+                report.add_warning(record.getMessage())
+
+    logging.root.addHandler(handler := Handler())
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)
 
 
 def _is_table(file: Path) -> bool:

@@ -51,6 +51,10 @@ class RecordedSensor:
         for tacho in self._playback.missing_tachos:
             log.warning("%s: it has no channel %r, so the speed is unknown; --as names channels", model.path, tacho)
 
+    @property
+    def position(self) -> int:
+        return self._playback.position
+
     def feed(self, recording: Recording, number: int, advance: Callable[[float], None]) -> Iterator[list[Message]]:
         """Judge a file. `number` counts unreadable ones too; `advance` gets the share of it that each step has done."""
         if self._period_s:
@@ -78,7 +82,7 @@ class RecordedSensor:
         return f"{name}{(sample - file.start) / self.rate_hz:.3f} s"
 
     def _begin(self, recording: Recording, number: int) -> None:
-        position, own_time = self._playback.position, recording.start_time
+        position, own_time = self.position, recording.start_time
         if not self._files:
             time = own_time or number * (self._period_s or 0.0)
         elif self._period_s:
