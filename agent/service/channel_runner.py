@@ -161,13 +161,17 @@ class ChannelRunner:
         self._change_alarm(Channel.clear_alarm)
         self._shared.memory.lower_stage(self.name, self.state.stage, self._idle_channel)
 
-    def finish(self) -> None:
-        """Close open events, send the last summary and save. More samples start a new Channel."""
-        if self._channel:
-            self._shared.machines.drive(lambda plant: plant.finish([self.name]), [self])
-        if self._channel:
-            self._save()
-            self._end(self._channel.standing)
+    def finish(self, *others: "ChannelRunner") -> None:
+        """Close open events, send the last summary and save. More samples start a new Channel.
+
+        The `others` end in the same step, so that their machine gives one last verdict.
+        """
+        runners = [self, *others]
+        self._shared.machines.drive(lambda plant: plant.finish(each.name for each in runners), runners)
+        for runner in runners:
+            if channel := runner._channel:
+                runner._save()
+                runner._end(channel.standing)
 
     def _change_alarm(self, step: Callable[[Channel], list[Message]]) -> None:
         """Before the first sample, the change is made to what is saved."""

@@ -114,7 +114,8 @@ class DeviceRunner:
     def finish(self) -> None:
         for runner in self.runners:
             runner.close_absence()
-            runner.finish()
+        if self.runners:
+            ChannelRunner.finish(*self.runners)
         self._shared.machines.devices.discard(self)
 
     def _step(self, budget: int, *, hurry: bool) -> int | None:
