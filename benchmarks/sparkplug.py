@@ -12,11 +12,11 @@ from agent.config.root import Config
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import UpstreamSettings
 from agent.messages.condition import Summary
-from agent.upstream.sparkplug.codec import encode_metric, encode_payload
-from agent.upstream.sparkplug.connection import now_ms
-from agent.upstream.sparkplug.history import UpdateHistory
-from agent.upstream.sparkplug.node import SparkplugNode
-from agent.upstream.sparkplug.tags import Tags
+from agent.outputs.sparkplug.codec import encode_metric, encode_payload
+from agent.outputs.sparkplug.connection import now_ms
+from agent.outputs.sparkplug.history import UpdateHistory
+from agent.outputs.sparkplug.node import SparkplugNode
+from agent.outputs.sparkplug.tags import Tags
 from benchmarks.harness import parser, print_table
 from benchmarks.running import CHANNELS, RATE_HZ
 from drivers.simulation.machine import Machine

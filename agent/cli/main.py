@@ -5,11 +5,14 @@ import logging
 import os
 import signal
 import sys
+import threading
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from agent import __version__
 from agent.errors import RunError, UsageError
+from drivers.extras import install_advice
 
 # The module of `train patterns` is agent/cli/train_patterns.py. Each has `add_arguments(parser)` and `run(args)`.
 COMMANDS = {
@@ -21,7 +24,11 @@ COMMANDS = {
     "run": "run the service: read the sources, publish over MQTT",
     "status": "ask the running agent how it is",
     "reload": "make the running agent read its config again",
-    "reset": "make a channel learn anew, after a repair or a move of its sensor",
+    "acknowledge": "mark an alarm as seen, until it gets worse or comes again",
+    "clear": "let a raised stage fall to the present one, and keep the healthy reference",
+    "shelve": "set an alarm aside for some hours",
+    "reset": "make a machine or a channel learn anew, after a repair or a move of a sensor",
+    "waveform": "save the latest samples of a channel as a WAV file",
     "tune": "search detection settings for a recording",
     "train": "learn a model from healthy data",
     "train autoencoder": "learn a channel's normal waveform",
@@ -57,7 +64,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s", stream=sys.stderr)
     try:
-        return _run(sys.argv[1:] if argv is None else argv)
+        with _ending_in_good_order():
+            return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:
@@ -71,6 +79,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except ModuleNotFoundError as error:
         return _fail(_missing(error.name or str(error)), 1)
+
+
+@contextmanager
+def _ending_in_good_order() -> Iterator[None]:
+    """SIGTERM and SIGHUP would end the process at once, and leave its temporary files. A command may set its own."""
+    endings = [each for each in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(each) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        endings = []
+
+    def end(number: int, _frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    for ending in endings:
+        signal.signal(ending, end)
+    try:
+        yield
+    finally:
+        for ending in endings:
+            if signal.getsignal(ending) is end:
+                signal.signal(ending, signal.SIG_DFL)
 
 
 def _run(argv: Sequence[str]) -> int:
@@ -114,7 +142,7 @@ def _add_commands(parser: ArgumentParser, above: list[str], argv: Sequence[str])
 
 def _missing(module: str) -> str:
     if extra := EXTRA_BY_MODULE.get(module.partition(".")[0]):
-        return f"this needs the '{extra}' extra: in vibgate's folder, run pip install '.[{extra}]'"
+        return f"this needs the '{extra}' extra: {install_advice(extra)}"
     return f"this needs the Python module '{module}', which is not installed"
 
 

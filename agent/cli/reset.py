@@ -1,45 +1,58 @@
-"""`vibgate reset`: make a channel learn anew, after a repair or a move of its sensor."""
+"""`vibgate reset`: make a machine or a channel learn anew, after a repair or a move of a sensor."""
 
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
-from agent.cli.options import add_config_options, config_from
-from agent.cli.running_agent import UNIT_CONFIG, RunningAgent
+from agent.cli.options import config_from
+from agent.cli.running_agent import RunningAgent, state_folder_of
+from agent.cli.targets import add_target_options, expand, note_from
+from agent.config.machines import is_tacho, machine_name
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from agent.service.control import Request
+from agent.service.devices_file import DevicesFile
 from agent.service.memory import Memory
-from agent.service.state_folder import claimed, state_folder
-
-UNIT_STATE_FOLDER = Path("/var/lib/vibgate")
+from agent.service.state_folder import claimed
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("channels", nargs="+", metavar="CHANNEL", help="a channel on the repaired machine")
-    add_config_options(parser)
+add_arguments = add_target_options
 
 
 def run(args: Namespace) -> int:
-    agent = RunningAgent(args)
-    if agent.config and agent.config.sources:
-        _require_known(args.channels, agent.config)
-    if agent.ask_if_running(Request(reset=args.channels)):
-        print(f"Reset {', '.join(args.channels)}. What comes next is learned as normal and healthy.")
+    agent, note = RunningAgent(args), note_from(args)
+    config = agent.config if agent.config and agent.config.sources else None
+    if health := agent.ask_if_running(Request()):
+        targets = expand(args.targets, health.machines, health.channels, config)
+        _require_known([name for name in targets if name not in health.machines], config)
+        agent.ask(Request(reset=targets, note=note))
+        print(f"Reset {', '.join(targets)}. What comes next is learned as normal and healthy.")
     else:
-        _reset_saved(args.channels, _folder_of(config_from(args, need_sources=True), args.config))
+        config = config_from(args, need_sources=True)
+        folder = state_folder_of(config, args.config)
+        _reset_saved(_saved_channels(args.targets, config, folder), folder)
     return 0
 
 
-def _require_known(channels: list[str], config: Config) -> None:
-    if unknown := [name for name in channels if not config.can_have(name)]:
+def _saved_channels(targets: list[str], config: Config, folder: Path) -> list[str]:
+    """The channels that the targets mean while no agent runs. A fleet has the devices that it had last."""
+    channels = list(config.channel_names)
+    for fleet in (source for source in config.sources if source.is_fleet and os.access(folder, os.R_OK)):
+        channels += [name for device in DevicesFile(folder, fleet).load() for name in fleet.channels_of(device)]
+    machines: dict[str, list[str]] = {}
+    channels = [name for name in channels if not is_tacho(config, name)]
+    for channel in channels:
+        if machine := machine_name(config, channel):
+            machines.setdefault(machine, []).append(channel)
+    meant = [name for target in expand(targets, machines, channels, config) for name in machines.get(target, [target])]
+    _require_known(meant, config)
+    return meant
+
+
+def _require_known(channels: list[str], config: Config | None) -> None:
+    if config and (unknown := [name for name in channels if not config.can_have(name)]):
         names = ", ".join(name for source in config.sources for name in source.channel_names)
         raise UsageError(f"there is no channel {unknown[0]!r}; the config has {names}")
-
-
-def _folder_of(config: Config, path: Path | None) -> Path:
-    of_the_unit = path is not None and path.absolute().parent == UNIT_CONFIG.parent and not config.state_dir
-    return UNIT_STATE_FOLDER if of_the_unit else state_folder(config)
 
 
 def _reset_saved(channels: list[str], folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Finding the running agent for `status`, `reload` and `reset`, even after its config file has become wrong."""
+"""Finding the running agent for the commands that talk to it, even after its config file has become wrong."""
 
 import os
 from argparse import Namespace
@@ -7,10 +7,19 @@ from pathlib import Path
 from agent.cli.options import config_from
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
+from agent.messages.command import Command, Reply
 from agent.messages.health import Health
-from agent.service.control import Request, ask, file_alias, process_alias
+from agent.service.control import Request, ask, exchange, file_alias, process_alias
+from agent.service.state_folder import state_folder
 
 UNIT_CONFIG = Path("/etc/vibgate/config.yaml")
+UNIT_STATE_FOLDER = Path("/var/lib/vibgate")
+
+
+def state_folder_of(config: Config, path: Path | None) -> Path:
+    """For a command outside the unit, which does not see the folder that systemd gives the agent."""
+    of_the_unit = path is not None and path.absolute().parent == UNIT_CONFIG.parent and not config.state_dir
+    return UNIT_STATE_FOLDER if of_the_unit else state_folder(config)
 
 
 class RunningAgent:
@@ -30,6 +39,14 @@ class RunningAgent:
 
     def ask_if_running(self, request: Request) -> Health | None:
         return ask(self.config, request, self._aliases)
+
+    def command(self, command: Command) -> Reply:
+        response = exchange(self.config, Request(command=command), self._aliases)
+        if response is None:
+            raise RunError("the agent has stopped")
+        if response.reply is None:
+            raise RunError("the running agent is an older release, which takes no commands; restart it")
+        return response.reply
 
     def ask(self, request: Request) -> Health:
         if health := self.ask_if_running(request):

@@ -1,5 +1,6 @@
 """What an operator can ask of the agent, and its answer. The same for every way in."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import msgspec
@@ -39,3 +40,7 @@ class Reply(msgspec.Struct, tag_field="type", tag="reply", kw_only=True):
     samples: str | None = None  # base64 of float32, low byte first
     rate_hz: float | None = None
     unit: str | None = None
+
+
+Answer = Callable[[Reply], None]
+Submit = Callable[[Command, str, Answer], None]  # takes a command, the name of its way in, and where its reply goes

@@ -39,6 +39,7 @@ class ChannelHealth(msgspec.Struct):
     stage_now: int = 0
     zone: Zone | None = None
     defect: Defect | None = None
+    machine: str | None = None
     acknowledged: bool = False  # as in its state
     shelved_until: str | None = None
 

@@ -3,6 +3,7 @@
 from agent.config.detection import AutoencoderSettings
 from agent.config.root import Config
 from agent.errors import UsageError
+from agent.outputs.registry import configured_outputs
 from agent.service.limits import check_limits
 from agent.service.state_folder import state_folder
 from drivers.broker.client import BrokerClient
@@ -19,6 +20,7 @@ def check_offline(config: Config) -> None:
     except SourceError as error:
         raise UsageError(str(error)) from error
     _check_autoencoders(config)
+    configured_outputs(config)
     if config.patterns:
         from agent.patterns.live import LivePatterns
 

@@ -1,4 +1,4 @@
-"""How `vibgate status`, `reload` and `reset` reach the running agent.
+"""How `vibgate status`, `reload` and the operator's commands reach the running agent.
 
 The sockets are in Linux's abstract namespace, so they work with a state folder that is private or read-only,
 and leave no file behind. Any local user may ask for the status; only the agent's user and root may give orders.
@@ -19,6 +19,7 @@ import msgspec
 
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
+from agent.messages.command import Command, Reply
 from agent.messages.health import Health
 from agent.service.state_folder import state_folder
 
@@ -34,16 +35,19 @@ class Request(msgspec.Struct):
 
     reset: list[str] = []
     reload: bool = False
+    note: str = ""  # of the reset
+    command: Command | None = None
 
     @property
     def is_order(self) -> bool:
-        return self.reload or bool(self.reset)
+        return self.reload or bool(self.reset) or self.command is not None
 
 
-class Reply(msgspec.Struct):
+class Response(msgspec.Struct):
     health: Health | None = None
     error: str | None = None
     wrong_usage: bool = False
+    reply: Reply | None = None
 
 
 def file_alias(path: Path, overrides: Sequence[str]) -> str:
@@ -70,6 +74,11 @@ def _address(name: str) -> str:
 
 def ask(config: Config | None, request: Request, aliases: Sequence[str] = ()) -> Health | None:
     """None if no agent runs on this config, or under one of the aliases."""
+    response = exchange(config, request, aliases)
+    return response.health if response else None
+
+
+def exchange(config: Config | None, request: Request, aliases: Sequence[str] = ()) -> Response | None:
     names = _names(config, by_gateway="STATE_DIRECTORY" not in os.environ) if config else []
     for name in [*names, *aliases]:
         with socket.socket(socket.AF_UNIX) as line:
@@ -78,14 +87,14 @@ def ask(config: Config | None, request: Request, aliases: Sequence[str] = ()) ->
                 line.connect(_address(name))
                 line.sendall(msgspec.json.encode(request))
                 line.shutdown(socket.SHUT_WR)
-                reply = msgspec.json.decode(line.makefile("rb").read(), type=Reply)
+                response = msgspec.json.decode(line.makefile("rb").read(), type=Response)
             except (ConnectionRefusedError, FileNotFoundError):
                 continue
             except (OSError, msgspec.DecodeError) as error:
                 raise RunError(f"the agent runs but does not answer ({error})") from error
-        if reply.error:
-            raise (UsageError if reply.wrong_usage else RunError)(reply.error)
-        return reply.health
+        if response.error:
+            raise (UsageError if response.wrong_usage else RunError)(response.error)
+        return response
     return None
 
 
@@ -93,7 +102,11 @@ class ControlServer:
     """Listens at once, and answers after `start`. `obey` returns once an order is carried out, or raises why not."""
 
     def __init__(
-        self, config: Config, aliases: Sequence[str], health: Callable[[], Health], obey: Callable[[Request], None]
+        self,
+        config: Config,
+        aliases: Sequence[str],
+        health: Callable[[], Health],
+        obey: Callable[[Request], Reply | None],
     ) -> None:
         self._health, self._obey = health, obey
         self._listeners: list[socket.socket] = []
@@ -125,14 +138,15 @@ class ControlServer:
                         line.settimeout(REQUEST_S)
                         line.sendall(msgspec.json.encode(self._answer(line)))
 
-    def _answer(self, line: socket.socket) -> Reply:
+    def _answer(self, line: socket.socket) -> Response:
         try:
             request = msgspec.json.decode(line.recv(REQUEST_BYTES), type=Request)
             if request.is_order:
                 _, user, _ = struct.unpack("iII", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
                 if user not in (0, os.getuid()):
-                    raise RunError("only root and the agent's own user may reset or reload; try sudo")
-                self._obey(request)
+                    raise RunError("only root and the agent's own user may give it orders; try sudo")
+                if reply := self._obey(request):
+                    return Response(reply=reply)
         except (RunError, UsageError, msgspec.DecodeError, RecursionError) as error:
-            return Reply(error=str(error), wrong_usage=isinstance(error, UsageError))
-        return Reply(health=self._health())
+            return Response(error=str(error), wrong_usage=isinstance(error, UsageError))
+        return Response(health=self._health())

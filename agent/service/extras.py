@@ -1,65 +1,60 @@
-"""The optional parts. Each is imported only when it is configured, and none can stop the channels."""
+"""The parts beside the channels. Each is imported only when it is configured, and none can stop the channels."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agent.channel import Channel
+from agent.commands.intake import Intake
 from agent.config.root import Config
 from agent.detection.judged import Judged
+from agent.history.history import History
 from agent.messages.base import Message
 from agent.messages.condition import Summary
 from agent.messages.conformity import Conformity
 from agent.messages.health import Health
+from agent.outputs.output import Output
+from agent.outputs.registry import configured_outputs
 from agent.service.problems import Problems
 from drivers.mqtt.readings import ReadingFeed
 
 if TYPE_CHECKING:
+    from agent.commands.mqtt import CommandLink
     from agent.patterns.live import LivePatterns
-    from agent.upstream.sparkplug.node import SparkplugNode
     from agent.web.server import StatusServer
 
 
-def _devices(config: Config) -> object:
-    """What decides the Sparkplug node's devices."""
-    return config.sparkplug, config.channel_names, [source for source in config.sources if source.is_fleet]
-
-
 class Extras:
-    """Also the channels' Observer."""
+    """Also the channels' Observer. The caller sets `intake` before it starts any part."""
 
-    def __init__(self, state_dir: Path, health: Callable[[], Health], problems: Problems) -> None:
+    intake: Intake
+
+    def __init__(self, config: Config, state_dir: Path, health: Callable[[], Health], problems: Problems) -> None:
         self._state_dir, self._health, self._problems = state_dir, health, problems
+        self.history = History(config, state_dir)
         self._readings: ReadingFeed | None = None
         self._patterns: LivePatterns | None = None
-        self._sparkplug: SparkplugNode | None = None
+        self._commands: CommandLink | None = None
         self._web: StatusServer | None = None
+        self._outputs: dict[str, Output] = {}  # replaced, never changed, as other threads read it
 
     def starters(self, config: Config) -> dict[str, Callable[[], None]]:
         """By section, what starts each part that is wanted and does not run."""
-
-        def readings() -> None:
-            self._readings = ReadingFeed(config.readings, config.mqtt)
-            self._readings.start()
-
-        def patterns() -> None:
-            from agent.patterns.live import LivePatterns
-
-            self._patterns = LivePatterns(config, self._state_dir)
-
-        def sparkplug() -> None:
-            from agent.upstream.sparkplug.node import SparkplugNode
-
-            node = SparkplugNode(config, self._state_dir)
-            node.start()
-            self._sparkplug = node
-
-        def web() -> None:
-            self._serve(config)
-
-        running = {readings: self._readings, patterns: self._patterns, sparkplug: self._sparkplug, web: self._web}
+        parts: dict[str, tuple[object, Callable[[Config], None]]] = {
+            "readings": (self._readings, self._start_readings),
+            "patterns": (self._patterns, self._start_patterns),
+            **{
+                section: (self._outputs.get(section), partial(self._start_output, section, kind))
+                for section, kind in configured_outputs(config).items()
+            },
+            "commands": (self._commands, self._start_commands),
+            "web": (self._web, self._start_web),
+        }
         return {
-            start.__name__: start for start, part in running.items() if getattr(config, start.__name__) and not part
+            section: partial(start, config)
+            for section, (running, start) in parts.items()
+            if getattr(config, section) and not running
         }
 
     def latest_readings(self) -> Mapping[str, float | str]:
@@ -67,33 +62,38 @@ class Extras:
 
     def warnings(self) -> list[str]:
         """Safe from any thread."""
-        node = self._sparkplug
-        return [problem] if node and (problem := node.problem) else []
+        return [problem for part in [*self._outputs.values(), self._commands] if part and (problem := part.problem)]
 
     def on_judged(self, channel: Channel, judged: Judged) -> None:
-        if self._web:
-            with self._problems.contained("web"):
-                self._web.on_judged(channel, judged)
+        with self._problems.contained("history"):
+            self.history.on_judged(channel, judged)
 
     def on_message(self, channel: Channel, message: Message) -> None:
-        if self._web:
-            with self._problems.contained("web"):
-                self._web.on_message(channel, message)
-            with self._problems.contained("web trend"):
-                self._web.trends.check()
+        with self._problems.contained("history"):
+            self.history.on_message(channel, message)
 
     def follow(self, message: Message) -> list[Conformity]:
         """See a published message, and return those that follow from it."""
-        if self._sparkplug:
-            with self._problems.contained("sparkplug"):
-                self._sparkplug.publish(message)
-        if self._web and isinstance(message, Conformity):
-            with self._problems.contained("web"):
-                self._web.on_conformity(message)
+        self.show(message)
+        with self._problems.contained("history"):
+            self.history.follow(message)
         if self._patterns and isinstance(message, Summary):
             with self._problems.contained("patterns"):
                 return self._patterns.on_summary(message, self.latest_readings())
         return []
+
+    def show(self, message: Message) -> None:
+        for section, output in self._outputs.items():
+            with self._problems.contained(section):
+                output.publish(message)
+
+    def beat(self) -> None:
+        """Call it about once a second."""
+        for section, output in self._outputs.items():
+            with self._problems.contained(section):
+                output.beat()
+        with self._problems.contained("saving the history"):
+            self.history.check()
 
     def finish(self) -> list[Conformity]:
         patterns, self._patterns = self._patterns, None
@@ -106,36 +106,58 @@ class Extras:
         if new.web and self._web:
             self._web.serve_with(new.web)
         elif new.web:
-            self._serve(new)
-
-    def _serve(self, config: Config) -> None:
-        from agent.web.server import StatusServer
-
-        server = StatusServer(config, self._health, self._state_dir)
-        server.start()
-        self._web = server
+            self._start_web(new)
 
     def reconfigure(self, old: Config, new: Config) -> None:
         """Stop the parts that cannot go on under the new config."""
         moved = old.mqtt != new.mqtt
-        self.stop(
-            readings=moved or old.readings != new.readings,
-            sparkplug=moved or _devices(old) != _devices(new),
-            web=new.web is None,
-        )
+        goes_on = {
+            "readings": not moved and old.readings == new.readings,
+            "commands": not moved and new.commands,
+            "web": new.web is not None,
+            **{section: each.depends_on(old) == each.depends_on(new) for section, each in self._outputs.items()},
+        }
+        self.stop(lambda section: not goes_on[section])
+        with self._problems.contained("history"):
+            self.history.reconfigure(new)
         if self._web:
             self._web.reconfigure(new)
 
-    def stop(self, *, readings: bool = True, sparkplug: bool = True, web: bool = True) -> None:
-        if readings and self._readings:
-            with self._problems.contained("readings"):
-                self._readings.stop()
-            self._readings = None
-        if sparkplug and self._sparkplug:
-            with self._problems.contained("sparkplug"):
-                self._sparkplug.stop()
-            self._sparkplug = None
-        if web and self._web:
-            with self._problems.contained("web"):
-                self._web.stop()
-            self._web = None
+    def stop(self, ends: Callable[[str], bool] = lambda section: True) -> None:
+        parts = {"commands": self._commands, "readings": self._readings, **self._outputs, "web": self._web}
+        for section, part in parts.items():
+            if part and ends(section):
+                with self._problems.contained(section):
+                    part.stop()
+        self._commands = None if ends("commands") else self._commands
+        self._readings = None if ends("readings") else self._readings
+        self._web = None if ends("web") else self._web
+        self._outputs = {section: output for section, output in self._outputs.items() if not ends(section)}
+
+    def _start_readings(self, config: Config) -> None:
+        self._readings = ReadingFeed(config.readings, config.mqtt)
+        self._readings.start()
+
+    def _start_patterns(self, config: Config) -> None:
+        from agent.patterns.live import LivePatterns
+
+        self._patterns = LivePatterns(config, self._state_dir)
+
+    def _start_output(self, section: str, kind: type[Output], config: Config) -> None:
+        output = kind(config, self._state_dir, self.intake.submit if config.commands else None)
+        output.start()
+        self._outputs = self._outputs | {section: output}
+
+    def _start_commands(self, config: Config) -> None:
+        from agent.commands.mqtt import CommandLink
+
+        link = CommandLink(config, self.intake)
+        link.start()
+        self._commands = link
+
+    def _start_web(self, config: Config) -> None:
+        from agent.web.server import StatusServer
+
+        server = StatusServer(config, self._health, self.history, partial(self.intake.call, origin="the status page"))
+        server.start()
+        self._web = server

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
+from typing import TypeVar
 
 from agent.errors import RunError, UsageError
 
 Order = Callable[[], object]
+Result = TypeVar("Result")
 ACCEPT_S = 30.0
 
 
@@ -18,9 +20,9 @@ class Orders:
     def post(self, order: Order) -> None:
         self._queue.put(order)
 
-    def call(self, order: Order) -> None:
+    def call(self, order: Callable[[], Result]) -> Result:
         """Wait until it is done, and raise what it raises. One that is not begun in time is never carried out."""
-        outcome: Future[object] = Future()
+        outcome: Future[Result] = Future()
 
         def carry_out() -> None:
             if outcome.set_running_or_notify_cancel():
@@ -34,7 +36,7 @@ class Orders:
             outcome.result(ACCEPT_S)
         if outcome.cancel():
             raise RunError("the agent is busy or stopping, and did nothing; check `vibgate status` and try again")
-        outcome.result()
+        return outcome.result()
 
     def carry_out_next(self, wait_s: float) -> None:
         try:

@@ -2,16 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from agent import __version__
 from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from agent.messages.base import Message
+from agent.messages.command import Reply
 from agent.messages.health import Health
-from agent.service.channel_runner import ChannelRunner, SharedServices
+from agent.service.channel_runner import ChannelRunner
 from agent.service.checks import check_offline
+from agent.service.commanding import Commanding
 from agent.service.control import ControlServer, Request
 from agent.service.extras import Extras
 from agent.service.health_text import one_line
@@ -21,6 +24,7 @@ from agent.service.orders import Orders
 from agent.service.pipeline import Pipeline
 from agent.service.problems import FORESEEN, Problems
 from agent.service.reload import channel_settings, check_reloadable, same_input
+from agent.service.shared import SharedServices
 from agent.service.state_folder import claimed, state_folder
 from agent.upstream.sender import Sender, SinkSender
 from agent.upstream.uplink import Uplink
@@ -53,7 +57,7 @@ class Service:
         self._orders = Orders()
         self._stopping = False
         self._notifier, self._problems = Notifier(), Problems()
-        self._extras = Extras(self._state_dir, self.health, self._problems)
+        self._extras = Extras(config, self._state_dir, self.health, self._problems)
         self._shared = SharedServices(
             config,
             self._state_dir,
@@ -78,14 +82,16 @@ class Service:
             stack.callback(control.stop)
             self._sender: Sender = SinkSender(config, self._sink) if self._sink else Uplink(config, self._state_dir)
             stack.callback(self._close_sender)
-            stack.callback(self._extras.stop)
+            self._commanding = Commanding(self._shared, self._runners, self._extras.history, self._orders)
+            self._extras.intake = self._commanding.intake
             self._sender.start()
+            self._extras.history.start()
+            stack.callback(self._extras.history.stop)
+            stack.callback(self._extras.stop)
             for start in self._extras.starters(config).values():
                 start()
-            self._pipelines = [Pipeline(each, each.build(config.mqtt), self._shared) for each in config.sources]
-            for pipeline in self._pipelines:
-                pipeline.start({})
-            self._sender.retire_unannounced()
+            if self._start(self._plan(config), {}):
+                self._sender.retire_unannounced()
             control.start()
             self._notifier.ready()
             try:
@@ -116,10 +122,12 @@ class Service:
             broker=broker,
             outbox=outbox,
             sources=[pipeline.health() for pipeline in self._pipelines],
-            channels={name: runner.health() for name, runner in self._runners().items()},
+            channels=self._commanding.marked_channels(),
+            machines=self._commanding.marked_machines(),
             problems=[
                 *self._problems.current(),
                 *self._extras.warnings(),
+                *self._commanding.problems(),
                 *self._shared.memory.problems(),
                 *(warning for pipeline in self._pipelines for warning in pipeline.warnings()),
             ],
@@ -127,6 +135,18 @@ class Service:
 
     def _runners(self) -> dict[str, ChannelRunner]:
         return {runner.name: runner for pipeline in self._pipelines for runner in pipeline.runners}
+
+    def _start(self, pipelines: list[Pipeline], earlier: Mapping[str, ChannelRunner]) -> bool:
+        """Start those that do not run yet. That can be slow, so a stop cuts it short, and the result is then False."""
+        for pipeline in pipelines:
+            if pipeline not in self._pipelines:
+                if self._stopping:
+                    return False
+                self._pipelines = [*self._pipelines, pipeline]
+                pipeline.start(earlier)
+        self._pipelines = pipelines
+        self._shared.machines.settle()
+        return True
 
     def _work(self) -> None:
         status_at = 0.0
@@ -136,7 +156,10 @@ class Service:
             self._note_progress()
             if self._turned_at >= status_at:
                 status_at = self._turned_at + 1
+                self._commanding.board.beat()
+                self._extras.beat()
                 self._notifier.status(one_line(self.health()))
+            self._commanding.board.publish_changes()
             self._orders.carry_out_next(0 if any(busy) else TURN_S)
 
     def _note_progress(self) -> None:
@@ -145,6 +168,8 @@ class Service:
             self._notifier.progress()
 
     def _publish(self, message: Message) -> None:
+        with self._problems.contained("acknowledgements"):
+            message = self._commanding.board.follow(message)
         self._sender.publish(message)
         for consequence in self._extras.follow(message):
             self._publish(consequence)
@@ -181,20 +206,11 @@ class Service:
         if pending := self._sender.health()[1].pending:
             log.warning("%d messages are not delivered yet; the next run sends what the outbox holds", pending)
 
-    def _obey(self, request: Request) -> None:
-        self._orders.call(self._reload if request.reload else lambda: self._reset(request.reset))
-
-    def _reset(self, channels: list[str]) -> None:
-        """A fleet's device that has sent nothing since the start has only what is saved."""
-        runners, memory = self._runners(), self._shared.memory
-        if unknown := [name for name in channels if name not in runners and not memory.load(name)]:
-            raise RunError(f"the running agent has no channel {unknown[0]!r}; `vibgate status` lists its channels")
-        for name in channels:
-            if name in runners:
-                runners[name].reset()
-            else:
-                memory.mark_reset(name)
-            log.info("%s is reset, and learns anew", name)
+    def _obey(self, request: Request) -> Reply | None:
+        if command := request.command:
+            return self._orders.call(partial(self._commanding.obey, command))
+        reset = partial(self._commanding.obey_reset, request.reset, request.note)
+        return self._orders.call(self._reload if request.reload else reset)
 
     def _reload_unasked(self) -> None:
         with suppress(RunError, UsageError):  # nobody waits for the answer; the log and the status have it
@@ -233,7 +249,7 @@ class Service:
         ]
 
     def _switch(self, config: Config, pipelines: list[Pipeline]) -> None:
-        old, names = self._shared.config, set(self._runners())
+        old, names, machines = self._shared.config, set(self._runners()), set(self._shared.machines.states())
         self._problems.clear()
         self._close([each for each in self._pipelines if each not in pipelines])
         if (settings := channel_settings(config)) != self._channel_settings:
@@ -248,14 +264,14 @@ class Service:
             with self._problems.contained(section):
                 start()
         earlier = self._runners()
+        self._pipelines = [each for each in self._pipelines if each in pipelines]
         for pipeline in self._pipelines:
             pipeline.yield_names()
-        for pipeline in pipelines:
-            if pipeline in self._pipelines:
-                for runner in pipeline.runners:
-                    self._extras.follow(runner.state)
-            else:
-                pipeline.start(earlier)
-        self._pipelines = pipelines
-        for name in names - set(self._runners()):
-            self._sender.retire(name)
+        for runner in self._runners().values():
+            self._extras.show(self._commanding.board.follow(runner.state))
+        self._shared.machines.reconfigure(config, [device for each in self._pipelines for device in each.devices])
+        if self._start(pipelines, earlier):
+            for name in names - set(self._runners()):
+                self._sender.retire(name)
+            for name in machines - set(self._shared.machines.states()):
+                self._sender.retire(name, "machine")

@@ -97,7 +97,7 @@ def test_a_reload_onto_a_busy_port_fails_until_the_port_is_free(tmp_path):
 
 
 def test_a_reload_is_no_success_while_a_part_does_not_start(tmp_path, monkeypatch):
-    monkeypatch.setattr("agent.upstream.sparkplug.node.SparkplugNode.start", lambda _: 1 / 0)
+    monkeypatch.setattr("agent.outputs.sparkplug.node.SparkplugNode.start", lambda _: 1 / 0)
     with InProcess(tmp_path, by_hand(Hand(), "a"), mqtt=UpstreamSettings(port=free_port())) as agent:
         agent.config = replace(agent.config, sparkplug=SparkplugSettings(group="plant"))
         with pytest.raises(RunError, match="without sparkplug"):

@@ -2,18 +2,19 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from agent.upstream.sparkplug.codec import DataType, Metric, asks_for_rebirth, encode_metric, encode_payload
-from agent.upstream.sparkplug.counter import ConnectionCounter
-from agent.upstream.sparkplug.host import PrimaryHost
-from agent.upstream.sparkplug.tags import NODE
+from agent.outputs.sparkplug.codec import REBIRTH, DataType, Metric, encode_metric, encode_payload, set_to_true
+from agent.outputs.sparkplug.counter import ConnectionCounter
+from agent.outputs.sparkplug.host import PrimaryHost
+from agent.outputs.sparkplug.names import NODE, without_dots
 from agent.upstream.terms import NO_LIMIT, BrokerTerms, WillSearch, packet_bytes
 from drivers.broker.client import BrokerClient
 from drivers.broker.settings import BrokerSettings
@@ -30,7 +31,10 @@ def now_ms() -> int:
 
 
 class NodeConnection:
-    """Callbacks run inside `poll`, on the caller's thread. Sizes are those of payloads."""
+    """Callbacks run inside `poll`, on the caller's thread. Sizes are those of payloads.
+
+    `on_write` gets a device's id and the name of a metric that a host has set to true. Without it, none is listened to.
+    """
 
     def __init__(
         self,
@@ -40,6 +44,7 @@ class NodeConnection:
         counter: ConnectionCounter,
         host: PrimaryHost | None,
         wills: WillSearch,
+        on_write: Callable[[str, str], None] | None = None,
     ) -> None:
         self.ready = False  # connected and subscribed
         self.failure: str | None = None
@@ -54,7 +59,9 @@ class NodeConnection:
         self._seq = 0
         self._echoed_sizes: list[int] | None = None  # while it watches its own data
         self._topics = [self._topic("NCMD"), *([host.topic] if host else [])]
-        self._data_topics = [self._topic("NDATA"), self._topic("DDATA", "+")]
+        self._on_write = on_write
+        self._write_topics = [self._topic("DCMD", "#")] if on_write else []  # + would miss a dotted id on RabbitMQ
+        self._data_topics = [self._topic("NDATA"), self._topic("DDATA", "#")]
         client_id = f"{broker.client_id}-sparkplug" if broker.client_id else f"vibgate-sparkplug-{group}-{node}"
         self._client = client = BrokerClient(broker, client_id)
         client.on_socket_open = self._set_will
@@ -104,7 +111,7 @@ class NodeConnection:
     def ask_for_receipt(self) -> None:
         self.awaiting_receipt = True
         if self._echoed_sizes is None:
-            self._client.ask_for_receipt(self._topic("DCMD", "+"))
+            self._client.ask_for_receipt(self._topic("DCMD", "+"))  # not the filter of the writes, which would end
         else:
             self._client.unsubscribe(self._data_topics)
 
@@ -149,12 +156,16 @@ class NodeConnection:
         self._counter.save()
         self._terms = self._wills.accepted(announced)
         if self._terms:
-            self._client.subscribe([(topic, self._terms.qos) for topic in self._topics])
+            qos = self._terms.qos
+            # So that a retained write shows as one, also when the broker passes it on at once.
+            options = SubscribeOptions(qos, retainAsPublished=True) if self._client.protocol == MQTTv5 else qos
+            filters: list[Any] = [(topic, qos) for topic in self._topics]
+            self._client.subscribe(filters + [(topic, options) for topic in self._write_topics])
         else:
             self.failure, self.try_again_at_once = "the broker may take a better will", True
 
     def _on_subscribe(self, _client: object, _data: object, _mid: int, reasons: list[ReasonCode], _: object) -> None:
-        for topic, reason in zip(self._topics, reasons, strict=False):
+        for topic, reason in zip(self._topics + self._write_topics, reasons, strict=False):
             if reason.is_failure and not self.ready:
                 log.warning("Sparkplug: %s refused the subscription to %s: %s", self._client.place, topic, reason)
         self.ready, self.watch_unanswered = True, False
@@ -168,14 +179,23 @@ class NodeConnection:
         self.largest_read, self.largest_unread = max(self.largest_read, self.largest_unread), 0
 
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
-        if self._host and message.topic == self._host.topic:
+        topic, writes = without_dots(message.topic), without_dots(self._topic("DCMD")) + "/"
+        if self._host and topic == without_dots(self._host.topic):
             self._host.hear(bytes(message.payload))
-        elif message.topic != self._topics[0]:
-            if self._echoed_sizes is not None:
-                self._echoed_sizes.append(len(message.payload))
-        elif not message.retain and len(message.payload) <= MOST_COMMAND_BYTES:
-            with suppress(ValueError):  # not for this node to mend, and rebirth is its only command
-                self.rebirth_wanted |= asks_for_rebirth(bytes(message.payload))
+        elif topic == without_dots(self._topic("NCMD")):
+            self.rebirth_wanted |= REBIRTH in _commands_in(message)
+        elif self._on_write and topic.startswith(writes):
+            for metric in _commands_in(message):
+                self._on_write(message.topic[len(writes) :], metric)
+        elif self._echoed_sizes is not None:
+            self._echoed_sizes.append(len(message.payload))
 
     def _on_disconnect(self, _client: object, _data: object, _flags: object, reason: ReasonCode, _: object) -> None:
         self._fail(reason)
+
+
+def _commands_in(message: MQTTMessage) -> list[str]:
+    if not message.retain and len(message.payload) <= MOST_COMMAND_BYTES:
+        with suppress(ValueError):  # not for this node to mend
+            return set_to_true(bytes(message.payload))
+    return []

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pysparkplug import NBirth
 
-from agent.upstream.sparkplug.codec import (
+from agent.outputs.sparkplug.codec import (
     HISTORICAL,
     DataType,
     Metric,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from agent.upstream.sparkplug.codec import Metric, encode_metric, payload_bytes
+from agent.outputs.sparkplug.codec import Metric, encode_metric, payload_bytes
 
 MESSAGES_PER_S, UPDATES_PER_S = 50, 1000
 BURST_S = 8.0  # after a quiet spell, this many seconds' worth may go at once

@@ -1,21 +1,27 @@
-"""The edge node: takes in messages, and keeps a connection to report them on. Each channel is one of its devices."""
+"""The edge node: takes in messages, and keeps a connection to report them. Channels and machines are its devices."""
 
 import logging
 import math
+import secrets
 import time
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from threading import Thread
 
 from agent.config.root import Config
 from agent.messages.base import Message
-from agent.upstream.sparkplug.connection import FAREWELL_S, NodeConnection, now_ms
-from agent.upstream.sparkplug.counter import ConnectionCounter
-from agent.upstream.sparkplug.history import UpdateHistory
-from agent.upstream.sparkplug.host import PrimaryHost
-from agent.upstream.sparkplug.packing import Pacer
-from agent.upstream.sparkplug.session import BirthTooLarge, Session
-from agent.upstream.sparkplug.tags import NODE, Tags, device_of, epoch_ms
+from agent.messages.command import LONGEST_TARGET, Command, Reply, Submit
+from agent.messages.condition import Summary
+from agent.outputs.output import Output
+from agent.outputs.sparkplug.connection import FAREWELL_S, NodeConnection
+from agent.outputs.sparkplug.counter import ConnectionCounter
+from agent.outputs.sparkplug.device import CONTROLS
+from agent.outputs.sparkplug.devices import Devices
+from agent.outputs.sparkplug.history import UpdateHistory
+from agent.outputs.sparkplug.host import PrimaryHost
+from agent.outputs.sparkplug.packing import Pacer
+from agent.outputs.sparkplug.session import BirthTooLarge, Session
 from agent.upstream.terms import WillSearch
 from drivers.backoff import Backoff
 from drivers.source import SourceError
@@ -30,21 +36,19 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 4.0
 DRAIN_S = 2.0
 
 
-class SparkplugNode:
+class SparkplugNode(Output):
     """Has a connection of its own, as a connection has only one will. All its work is done on one thread."""
 
-    def __init__(self, config: Config, state_dir: Path) -> None:
+    def __init__(self, config: Config, state_dir: Path, submit: Submit | None = None) -> None:
         if config.sparkplug is None:
             raise ValueError("the config has no sparkplug section")
         settings, folder = config.sparkplug, state_dir / "sparkplug"
-        self.problem: str | None = None  # why the node is not online, for the agent's health
         self._broker, self._group, self._name = config.mqtt, settings.group, settings.node or config.gateway
         self._host = PrimaryHost(settings.primary_host) if settings.primary_host else None
         self._history = UpdateHistory(folder, int(settings.history_mb * 1e6), recalls=self._host is not None)
         self._counter = ConnectionCounter(folder / "bdseq.json")
-        # Any other channel becomes a device with its first message.
-        self._tags = {device: Tags(device, now_ms()) for device in [NODE, *config.channel_names]}
-        self._queue: deque[Message] = deque()
+        self._submit, self._devices = submit, Devices(config, writable=submit is not None)
+        self._queue: deque[Message | Reply] = deque()
         self._wills, self._pacer = WillSearch(retain=False), Pacer()
         self._backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
         self._most_bytes, self._size_in_doubt, self._may_watch = MOST_PAYLOAD_BYTES, False, True
@@ -52,11 +56,22 @@ class SparkplugNode:
         self._reported: str | None = None
         self._thread = Thread(target=self._run, name="sparkplug", daemon=True)
 
+    @staticmethod
+    def depends_on(config: Config) -> object:
+        fleets = [source for source in config.sources if source.is_fleet]
+        machines = [(each.name, each.channels, each.tacho, list(each.orders)) for each in config.machines]
+        return config.sparkplug, config.mqtt, config.commands, config.channel_names, fleets, machines
+
+    @staticmethod
+    def describe(config: Config, state_dir: Path) -> Iterator[str]:
+        if config.sparkplug:
+            yield f"group {config.sparkplug.group}"
+
     def start(self) -> None:
         self._thread.start()
 
-    def publish(self, message: Message) -> None:
-        """Never blocks."""
+    def publish(self, message: Message | Reply) -> None:
+        """Safe from any thread."""
         if len(self._queue) < MOST_QUEUED:
             self._queue.append(message)
             return
@@ -99,7 +114,10 @@ class SparkplugNode:
         """One connection. True if the next is to follow at once."""
         if self._host:
             self._host.online = False  # until this connection hears otherwise
-        connection = NodeConnection(self._broker, self._group, self._name, self._counter, self._host, self._wills)
+        on_write = self._obey if self._submit else None
+        connection = NodeConnection(
+            self._broker, self._group, self._name, self._counter, self._host, self._wills, on_write
+        )
         dialling = Thread(target=connection.connect, name="sparkplug-connect", daemon=True)
         dialling.start()
         while dialling.is_alive():  # which can take long, and the history must be saved meanwhile
@@ -108,7 +126,7 @@ class SparkplugNode:
             self._take_in()
             dialling.join(TICK_S)
         session = Session(
-            connection, self._history, self._tags, self._pacer, self._most_bytes, may_watch=self._may_watch
+            connection, self._history, self._devices.by_id, self._pacer, self._most_bytes, may_watch=self._may_watch
         )
         try:
             while not connection.failure and time.monotonic() < self._give_up_at and self._step(connection, session):
@@ -164,12 +182,16 @@ class SparkplugNode:
     def _take_in(self) -> None:
         for _ in range(min(len(self._queue), MOST_PER_TURN)):
             message = self._queue.popleft()
-            device = device_of(message)
-            if device not in self._tags:
-                self._tags[device] = Tags(device, min(now_ms(), max(0, epoch_ms(message.time) - 1)))
-            if metrics := self._tags[device].update(message):
-                self._history.add(device, metrics, summary=message.type == "summary")
+            for device, metrics in self._devices.update(message):
+                if metrics:
+                    self._history.add(device, metrics, summary=isinstance(message, Summary))
         self._history.save()
+
+    def _obey(self, device: str, metric: str) -> None:
+        """A write has no id and no note. It cannot come twice, as every connection starts clean."""
+        if self._submit and (action := CONTROLS.get(metric)):
+            target = self._devices.name_of(device)[:LONGEST_TARGET]
+            self._submit(Command(id=secrets.token_hex(8), action=action, target=target), "Sparkplug", self.publish)
 
     def _report(self, level: int, news: str) -> None:
         if news != self._reported:

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import msgspec
 
+from agent.outputs.sparkplug.codec import Metric
+from agent.outputs.sparkplug.names import device_id
 from agent.upstream.outbox import Outbox
-from agent.upstream.sparkplug.codec import Metric
 from agent.upstream.store import OutboxEntry
 
 SAVE_EVERY_S = 0.4
@@ -48,11 +49,14 @@ class UpdateHistory:
         self._append(OutboxEntry(0, device, msgspec.msgpack.encode(metrics), summary))
 
     def take(self, limit: int) -> Iterator[tuple[int, str, list[Metric]]]:
-        """The next batch, oldest first: each update's number, device and metrics."""
+        """The next batch, oldest first: each update's number, device and metrics.
+
+        Earlier releases stored a device's name as it came, even one that no broker takes.
+        """
         stored = self._outbox.take(limit) if self._outbox.pending else []
         batch = stored or list(islice(self._unsaved.values(), limit))
         self._under_way, self._from_outbox = {entry.seq: entry for entry in batch}, bool(stored)
-        return ((e.seq, e.topic, msgspec.msgpack.decode(e.payload, type=list[Metric])) for e in batch)
+        return ((e.seq, device_id(e.topic), msgspec.msgpack.decode(e.payload, type=list[Metric])) for e in batch)
 
     def confirm(self, numbers: list[int]) -> None:
         """The broker has read these updates of the batch."""

@@ -9,7 +9,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-Value = bool | int | float | str | None
+from agent.outputs.tags import Value
 
 REBIRTH = "Node Control/Rebirth"
 VARINT, FIXED64, SIZED, FIXED32 = 0, 1, 2, 5  # protobuf's wire types
@@ -55,10 +55,11 @@ def encode_metric(metric: Metric) -> bytes:
     return head + _timestamp(metric.time_ms) + _value(metric.datatype, metric.value)
 
 
-def asks_for_rebirth(payload: bytes) -> bool:
-    """Whether a node command sets the rebirth metric. Raises ValueError for what is no payload."""
+def set_to_true(payload: bytes) -> list[str]:
+    """The metrics that a command sets to true, with or without a datatype. Raises ValueError for what is no payload."""
     metrics = (dict(_fields(value)) for field, value in _fields(payload) if field == 2 and isinstance(value, bytes))
-    return any(metric.get(1) == REBIRTH.encode() and metric.get(14) == 1 for metric in metrics)
+    names = (metric.get(1) for metric in metrics if metric.get(14) == 1)
+    return list(dict.fromkeys(name.decode(errors="replace") for name in names if isinstance(name, bytes)))
 
 
 @lru_cache(maxsize=256)

@@ -6,11 +6,12 @@ import time
 from collections import deque
 
 from agent import __version__
-from agent.upstream.sparkplug.codec import HISTORICAL, REBIRTH, DataType, Metric, payload_bytes
-from agent.upstream.sparkplug.connection import NodeConnection, now_ms
-from agent.upstream.sparkplug.history import UpdateHistory
-from agent.upstream.sparkplug.packing import Pacer, Update, encode_within, packed, size_of
-from agent.upstream.sparkplug.tags import NODE, Tags
+from agent.outputs.sparkplug.codec import HISTORICAL, REBIRTH, DataType, Metric, payload_bytes
+from agent.outputs.sparkplug.connection import NodeConnection, now_ms
+from agent.outputs.sparkplug.device import Device, oldest_first
+from agent.outputs.sparkplug.history import UpdateHistory
+from agent.outputs.sparkplug.names import NODE
+from agent.outputs.sparkplug.packing import Pacer, Update, encode_within, packed, size_of
 
 log = logging.getLogger(__name__)
 
@@ -24,21 +25,23 @@ class BirthTooLarge(Exception):
 
 
 class Session:
-    """`tags` are kept up by the caller. No payload is made larger than `most_bytes` if that can be avoided."""
+    """`devices` are kept up by the caller. No payload is made larger than `most_bytes` if that can be avoided."""
 
     def __init__(
         self,
         connection: NodeConnection,
         history: UpdateHistory,
-        tags: dict[str, Tags],
+        devices: dict[str, Device],
         pacer: Pacer,
         most_bytes: int,
         *,
         may_watch: bool,
     ) -> None:
-        self._connection, self._history, self._tags, self._pacer = connection, history, tags, pacer
+        self._connection, self._history, self._devices, self._pacer = connection, history, devices, pacer
         self.most_bytes, self._may_watch = most_bytes, may_watch
         self._born: dict[str, int] = {}  # by device, the number of the newest update that its birth has told
+        self._declared: dict[str, set[str]] = {}  # by device, the metrics of its birth
+        self._also_told: dict[str, dict[str, Metric]] = {}  # by device, nulls of those that an update had beyond that
         self._born_at = -math.inf
         self._packs: deque[list[Update]] = deque()
         self._unconfirmed: list[int] = []
@@ -69,26 +72,29 @@ class Session:
             log.info("Sparkplug: the history is replayed, %d updates", self._replayed)
         self._replayed = 0
         for device in sorted(self._born):  # only now, as a dead device may send nothing more
-            if device not in self._tags or self._tags[device].lost:
+            if device not in self._devices or self._devices[device].lost:
                 connection.send("DEATH", device)
                 del self._born[device]
         return False
 
     def _be_born(self) -> None:
-        births = {device: self._birth(device) for device in self._tags}
+        births = {device: self._birth(device) for device in self._devices}
         for device, metrics in births.items():
             self._connection.send("BIRTH", device, metrics)
         self._connection.rebirth_wanted = False
         self._born, self._born_at = dict.fromkeys(births, self._history.last), time.monotonic()
 
     def _birth(self, device: str) -> list[bytes]:
-        metrics = (self._tags.get(device) or Tags(device, now_ms())).metrics
+        current = self._devices[device].metrics if device in self._devices else []
+        by_name = self._also_told.get(device, {}) | {metric.name: metric for metric in current}
+        metrics, self._declared[device] = oldest_first(list(by_name.values())), set(by_name)
         if device == NODE:
+            first_ms = metrics[0].time_ms  # these stay in front, and a birth's metrics go oldest first
             metrics = [
-                self._connection.bd_seq,
-                Metric(REBIRTH, DataType.BOOLEAN, False, now_ms()),
-                Metric("Properties/Version", DataType.STRING, __version__, now_ms()),
-                Metric("History/Dropped", DataType.INT64, self._history.dropped, now_ms()),
+                self._connection.bd_seq._replace(time_ms=first_ms),
+                Metric(REBIRTH, DataType.BOOLEAN, False, first_ms),
+                Metric("Properties/Version", DataType.STRING, __version__, first_ms),
+                Metric("History/Dropped", DataType.INT64, self._history.dropped, first_ms),
                 *metrics,
             ]
         encoded = encode_within(metrics, self._room(device))
@@ -102,11 +108,25 @@ class Session:
 
     def _plan(self) -> deque[list[Update]]:
         """The next messages: one for each update where the rate allows that."""
-        batch = self._history.take(min(MOST_BATCH, max(LEAST_BATCH, BATCH_PER_DEVICE * len(self._tags))))
-        updates = [Update(number, device, encode_within(each, self._room(device))) for number, device, each in batch]
+        batch = self._history.take(min(MOST_BATCH, max(LEAST_BATCH, BATCH_PER_DEVICE * len(self._devices))))
+        updates = []
+        for number, device, metrics in batch:
+            self._declare(device, metrics)
+            updates.append(Update(number, device, encode_within(metrics, self._room(device))))
         if len(updates) <= max(0, self._pacer.messages_allowed):
             return deque([update] for update in updates)
         return deque(packed(updates, min(map(self._room, {update.device for update in updates}))))
+
+    def _declare(self, device: str, metrics: list[Metric]) -> None:
+        """Data may only hold metrics of the birth, and the history can date from another config."""
+        declared = self._declared.get(device, set())
+        if new := [metric for metric in metrics if metric.name not in declared]:
+            nulls = {metric.name: metric._replace(value=None, time_ms=now_ms()) for metric in new}
+            self._also_told.setdefault(device, {}).update(nulls)
+            if device == NODE:
+                self._be_born()
+            else:
+                self._born.pop(device, None)
 
     def _send_round(self) -> None:
         connection, sent_bytes = self._connection, 0

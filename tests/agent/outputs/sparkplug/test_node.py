@@ -10,10 +10,10 @@ from agent.messages.base import rfc3339
 from agent.messages.condition import CleanLevels, Levels, Summary
 from agent.messages.conformity import Conformity
 from agent.messages.detection import Anomaly, State
-from agent.upstream.sparkplug import packing, session
-from agent.upstream.sparkplug.history import UpdateHistory
-from agent.upstream.sparkplug.node import SparkplugNode
-from agent.upstream.sparkplug.tags import Tags
+from agent.outputs.sparkplug import packing, session
+from agent.outputs.sparkplug.history import UpdateHistory
+from agent.outputs.sparkplug.node import SparkplugNode
+from agent.outputs.sparkplug.tags import Tags
 from tests.rigs import tahu
 from tests.rigs.command import Running, write_config
 from tests.rigs.mosquitto import Mosquitto
@@ -298,7 +298,7 @@ def test_no_data_goes_between_a_rebirth_request_and_the_births(broker, start, mo
     host, edge = Host(broker), start(broker)
     host.wait_for("DBIRTH", 2)
     asked = []
-    monkeypatch.setattr("agent.upstream.sparkplug.connection.asks_for_rebirth", lambda _: asked.append(1) or True)
+    monkeypatch.setattr("agent.outputs.sparkplug.connection.asks_for_rebirth", lambda _: asked.append(1) or True)
     host.command(rebirth_request())
     wait_until(lambda: asked)
     edge.publish(summary(1))

@@ -1,0 +1,1 @@
+"""Commands from the control room: `desk.py` carries them out, whichever way they came in."""

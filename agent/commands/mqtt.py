@@ -1,0 +1,145 @@
+"""Commands on `PREFIX/GATEWAY/command`, and their replies on `PREFIX/GATEWAY/reply`."""
+
+import base64
+import logging
+import threading
+from contextlib import suppress
+from typing import Any
+
+from msgspec.structs import replace
+from paho.mqtt.client import MQTTMessage, MQTTv5
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from agent.commands.intake import Intake
+from agent.commands.reading import read_command, reply_to
+from agent.config.root import Config
+from agent.messages.command import Command, Reply
+from agent.upstream.sender import encode, topic
+from agent.upstream.terms import NO_LIMIT, packet_bytes
+from drivers.broker.client import BrokerClient
+
+log = logging.getLogger(__name__)
+
+ORIGIN = "MQTT"
+MOST_WAITING_REPLIES, MOST_WAVEFORMS_UNDER_WAY = 1000, 10
+RETAINED = "A retained command is never run. Remove it from the broker, and send it without the retain flag."
+LINK_BUSY = "Earlier waveforms are still on their way to the broker. Ask again later."
+LINK_LOST = "The connection ended while the waveform was sent. The broker may not take so large a message."
+SAMPLE_BYTES = 4
+ROOM_FOR_REASON = 100  # bytes
+
+
+class CommandLink:
+    """A connection of its own, so that no waveform holds up an event.
+
+    Its session is clean, so the broker keeps nothing for it while it is away. Callbacks run on paho's thread.
+    """
+
+    def __init__(self, config: Config, intake: Intake) -> None:
+        self.problem: str | None = None  # why no command can arrive
+        self._intake = intake
+        self._command_topic, self._reply_topic = topic(config, "command"), topic(config, "reply")
+        self._qos, self._most_bytes = 1, NO_LIMIT
+        self._under_way: dict[int | None, Reply] = {}  # by receipt, what to say if a waveform does not arrive
+        self._lock = threading.Lock()
+        self._client = client = BrokerClient(config.mqtt, "")
+        client.max_queued_messages_set(MOST_WAITING_REPLIES)
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message, client.on_unsubscribe = self._on_message, self._on_receipt
+        client.on_publish = self._on_publish
+        client.on_connect_fail = lambda *_: self._report(client.explain())
+        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: self._report(client.explain(reason))
+
+    def start(self) -> None:
+        self._client.claim_id()
+        self._client.dial()
+        self._client.loop_start()
+
+    def stop(self) -> None:
+        """Returns at once, also while the network thread is stuck in a connection attempt."""
+        client = self._client
+        client.on_connect = client.on_connect_fail = client.on_disconnect = client.on_subscribe = None
+        client.on_message = client.on_unsubscribe = client.on_publish = None
+        client.disconnect()
+        client.release_id()
+        threading.Thread(target=self._end_network_thread, daemon=True).start()
+
+    def _end_network_thread(self) -> None:
+        with suppress(AttributeError):  # paho's, when the thread has just ended by itself
+            self._client.loop_stop()
+
+    def _report(self, cause: str) -> None:
+        if self.problem is None:
+            log.warning("Commands: %s", cause)
+        self.problem = f"commands: {cause}"
+
+    def _on_connect(self, _client: object, _data: object, _flags: object, reason: ReasonCode, announced: Any) -> None:
+        if not reason.is_failure:  # a refusal is followed by on_disconnect
+            self._most_bytes = getattr(announced, "MaximumPacketSize", NO_LIMIT)
+            # Otherwise a broker hides the retain flag of what it passes on at once. Under 3.1.1 it always does.
+            options = SubscribeOptions(qos=1, retainAsPublished=True) if self._client.protocol == MQTTv5 else 1
+            self._client.subscribe([(self._command_topic, options)])  # type: ignore[arg-type]
+
+    def _on_subscribe(self, _client: object, _data: object, _mid: int, reasons: list[ReasonCode], _: object) -> None:
+        if reasons[0].is_failure:
+            self._report(f"{self._client.place} refused the subscription to {self._command_topic}")
+            return
+        self._qos, self.problem = reasons[0].value, None  # a broker without QoS 1 grants 0
+        log.info("Commands are taken on %s", self._command_topic)
+        with self._lock:
+            lost, self._under_way = self._under_way, {}
+        for refusal in lost.values():
+            self._send(self._intake.answered(refusal, ORIGIN))
+
+    def _on_publish(self, _client: object, _data: object, _mid: int, reason: ReasonCode, _: object) -> None:
+        if reason.is_failure:
+            self._report(f"{self._client.place} refuses the replies on {self._reply_topic}: {str(reason).lower()}")
+        elif self._client.is_connected():
+            self.problem = None
+
+    def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
+        if not message.payload:  # someone has removed a retained command
+            return
+        command = read_command(bytes(message.payload))
+        if isinstance(command, Command) and not message.retain:
+            self._intake.submit(command, ORIGIN, self._send)
+            return
+        refusal = command if isinstance(command, Reply) else reply_to(command, RETAINED, ok=False)
+        self._send(self._intake.answered(refusal, ORIGIN))
+
+    def _send(self, reply: Reply) -> None:
+        if reply.samples is None:
+            self._client.publish(self._reply_topic, encode(reply), self._qos)
+        elif len(self._under_way) >= MOST_WAVEFORMS_UNDER_WAY:
+            self._send(self._intake.answered(_without_samples(reply, LINK_BUSY), ORIGIN))
+        else:
+            self._send_waveform(reply)
+
+    def _send_waveform(self, reply: Reply) -> None:
+        """At QoS 0, as paho would send it again and again to a broker that hangs up on its size."""
+        payload = encode(reply)
+        if (excess := packet_bytes(self._reply_topic, len(payload)) - self._most_bytes) > 0:
+            payload = encode(_shortened(reply, excess + ROOM_FOR_REASON))
+        self._client.publish(self._reply_topic, payload)
+        with self._lock:
+            receipt = self._client.ask_for_receipt(f"{self._reply_topic}/receipt")
+            self._under_way[receipt] = _without_samples(reply, LINK_LOST)
+
+    def _on_receipt(self, _client: object, _data: object, mid: int, *_: object) -> None:
+        with self._lock:
+            self._under_way.pop(mid, None)
+
+
+def _without_samples(reply: Reply, reason: str) -> Reply:
+    return replace(reply, ok=False, reason=reason, channel=None, samples=None, rate_hz=None, unit=None)
+
+
+def _shortened(reply: Reply, by_bytes: int) -> Reply:
+    """With only the latest samples. In base64, three samples take 16 bytes."""
+    kept = base64.b64decode(reply.samples or "")[-(-by_bytes // 16) * 3 * SAMPLE_BYTES :]
+    if not kept or not reply.rate_hz:
+        return _without_samples(reply, "The broker's size limit leaves no room for samples.")
+    seconds = len(kept) / SAMPLE_BYTES / reply.rate_hz
+    reason = f"The last {seconds:.3g} s of {reply.channel}. The broker's size limit allows no more."
+    return replace(reply, samples=base64.b64encode(kept).decode(), reason=reason)

@@ -1,0 +1,1 @@
+"""The ways out beside the JSON messages: a folder for each, listed in `registry.py`."""

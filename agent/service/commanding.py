@@ -1,0 +1,115 @@
+"""The service's side of commands: its machines and channels, as commands see them."""
+
+import secrets
+from collections.abc import Callable, Mapping
+
+from agent.commands.board import AlarmBoard
+from agent.commands.desk import CommandDesk
+from agent.commands.equipment import Owner, Waveform
+from agent.commands.intake import Intake
+from agent.commands.ledger import Ledger
+from agent.config.machines import machine_name
+from agent.config.root import Config
+from agent.errors import RunError
+from agent.history.history import History
+from agent.machine.verdict import verdict_of
+from agent.messages.base import Message
+from agent.messages.command import Command, Reply
+from agent.messages.detection import State
+from agent.messages.health import ChannelHealth
+from agent.messages.machine import MachineState
+from agent.service.channel_runner import ChannelRunner
+from agent.service.orders import Orders
+from agent.service.shared import SharedServices
+
+ORIGIN = "the command line"
+
+
+class Commanding:
+    """The Equipment that commands act on. Build it once the state folder is claimed."""
+
+    def __init__(
+        self,
+        shared: SharedServices,
+        runners: Callable[[], Mapping[str, ChannelRunner]],
+        history: History,
+        orders: Orders,
+    ) -> None:
+        self._shared, self._runners, self._history = shared, runners, history
+        self._owners: tuple[Config, dict[str, Owner]] = shared.config, {}  # by channel, as matching patterns is slow
+        self._ledger = Ledger(shared.state_dir)
+        self.board = AlarmBoard(self._ledger, self)
+        desk = CommandDesk(self._ledger, self.board, self)
+        self.intake = Intake(lambda: shared.config, desk.carry_out, orders.post)
+
+    def problems(self) -> list[str]:
+        """Safe from any thread, as are the marked machines and channels."""
+        return [problem] if (problem := self._ledger.problem) else []
+
+    def marked_machines(self) -> dict[str, MachineState]:
+        return {name: self.board.marked(state, Owner("machine", name)) for name, state in self.machines().items()}
+
+    def marked_channels(self) -> dict[str, ChannelHealth]:
+        return {name: self._marked_health(runner) for name, runner in self._runners().items()}
+
+    def _marked_health(self, runner: ChannelRunner) -> ChannelHealth:
+        owner = self.owner_of(runner.name)
+        health = self.board.marked(runner.health(), owner)
+        health.machine = owner.name if owner.kind == "machine" else None
+        return health
+
+    def obey(self, command: Command) -> Reply:
+        return self.intake.run(command, ORIGIN)
+
+    def obey_reset(self, targets: list[str], note: str) -> None:
+        """`vibgate reset` works while commands are off, and also reaches a device of which there are only files."""
+        memory, running = self._shared.memory, {*self.machines(), *self._runners()}
+        if unknown := [name for name in targets if name not in running and not memory.load(name)]:
+            raise RunError(f"the running agent has no channel {unknown[0]!r}; `vibgate status` lists its channels")
+        for name in targets:
+            command = Command(id=secrets.token_hex(8), action="reset", target=name, note=note)
+            if name not in running:
+                memory.mark_reset(name)
+                self.note(name, "reset", note)
+            elif not (reply := self.intake.run(command, ORIGIN, even_if_off=True)).ok:
+                raise RunError(reply.reason)
+
+    def machines(self) -> Mapping[str, MachineState]:
+        return self._shared.machines.states()
+
+    def channels(self) -> Mapping[str, State]:
+        return {name: runner.state for name, runner in self._runners().items()}
+
+    def channels_of(self, machine: str) -> list[str]:
+        return self._shared.machines.channels_of(machine)
+
+    def owner_of(self, channel: str) -> Owner:
+        config, owners = self._owners
+        if config is not self._shared.config:
+            config, owners = self._owners = self._shared.config, {}
+        if channel not in owners:
+            machine = machine_name(config, channel)
+            owners[channel] = Owner("machine", machine) if machine else Owner("channel", channel)
+        return owners[channel]
+
+    def verdict_on(self, owner: Owner) -> MachineState | None:
+        if owner.kind == "machine":
+            return self.machines().get(owner.name)
+        runner = self._runners().get(owner.name)
+        return verdict_of(owner.name, {owner.name: (runner.state, runner.standing)}) if runner else None
+
+    def clear(self, channel: str) -> None:
+        self._runners()[channel].clear_alarm()
+
+    def reset(self, channel: str) -> None:
+        self._runners()[channel].reset()
+
+    def waveform(self, channel: str) -> Waveform | None:
+        return self._history.waveform(channel)
+
+    def note(self, target: str, action: str, note: str) -> None:
+        with self._shared.problems.contained("journal"):
+            self._history.note(target, action, note)
+
+    def publish(self, message: Message) -> None:
+        self._shared.publish(message)
