@@ -14,9 +14,9 @@ from agent.config.upstream import UpstreamSettings
 from agent.messages.condition import Summary
 from agent.outputs.sparkplug.codec import encode_metric, encode_payload
 from agent.outputs.sparkplug.connection import now_ms
+from agent.outputs.sparkplug.device import Device
 from agent.outputs.sparkplug.history import UpdateHistory
 from agent.outputs.sparkplug.node import SparkplugNode
-from agent.outputs.sparkplug.tags import Tags
 from benchmarks.harness import parser, print_table
 from benchmarks.running import CHANNELS, RATE_HZ
 from drivers.simulation.machine import Machine
@@ -30,9 +30,9 @@ CONFIG = Config(gateway="line-3", sparkplug=SparkplugSettings(group="plant"))
 
 def routine_update():
     """The metrics that change from one summary of a steady machine to the next."""
-    channel, machine, tags = Channel(CHANNELS[0], RATE_HZ, "g", CONFIG), Machine(RATE_HZ), Tags(CHANNELS[0], 0)
+    channel, machine, device = Channel(CHANNELS[0], RATE_HZ, "g", CONFIG), Machine(RATE_HZ), Device(0)
     messages = [message for _ in range(40) for message in channel.push(machine.take(RATE_HZ))]
-    return [tags.update(message) for message in messages if isinstance(message, Summary)][-1]
+    return [device.update(message) for message in messages if isinstance(message, Summary)][-1]
 
 
 def replay(folder, delay_ms):

@@ -15,7 +15,6 @@ from agent.service.devices_file import DevicesFile
 from agent.service.memory import Memory
 from agent.service.state_folder import claimed
 
-
 add_arguments = add_target_options
 
 

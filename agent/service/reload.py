@@ -16,7 +16,12 @@ def check_reloadable(old: Config, new: Config) -> None:
 def same_input(source: SourceSettings, old: Config, new: Config) -> bool:
     """Whether a running source can go on."""
     on_our_broker = isinstance(source, MqttSettings) and getattr(source, "mqtt", None) is None
-    return source in new.sources and not (on_our_broker and old.mqtt != new.mqtt)
+    same_tachos = _tachos(old) == _tachos(new)  # a device picks its tacho columns when it is made
+    return source in new.sources and same_tachos and not (on_our_broker and old.mqtt != new.mqtt)
+
+
+def _tachos(config: Config) -> list[object]:
+    return [machine.tacho for machine in config.machines if machine.tacho]
 
 
 def channel_settings(config: Config) -> object:

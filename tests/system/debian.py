@@ -47,10 +47,10 @@ def pc_root():
     return cached("amd64", PC_PACKAGES, build)
 
 
-def pc_wheels(checkout):
+def pc_wheels(checkout, more=()):
     """All that `pip install` of this checkout needs."""
     project = _project(checkout)
-    wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
+    wanted = project["project"]["dependencies"] + project["build-system"]["requires"] + list(more)
     return cached("wheels", wanted, lambda folder: _pip("download", "x86_64", "--dest", folder, *wanted))
 
 

@@ -6,12 +6,13 @@ from pysparkplug import NBirth
 
 from agent.outputs.sparkplug.codec import (
     HISTORICAL,
+    REBIRTH,
     DataType,
     Metric,
-    asks_for_rebirth,
     encode_metric,
     encode_payload,
     payload_bytes,
+    set_to_true,
 )
 from tests.rigs.sparkplug import rebirth_request
 
@@ -42,12 +43,12 @@ def test_an_independent_decoder_reads_what_was_written(metrics, time_ms, seq, hi
 
 
 def test_only_a_true_rebirth_metric_asks_for_one():
-    assert asks_for_rebirth(rebirth_request())
-    assert not asks_for_rebirth(rebirth_request(value=False))
-    assert not asks_for_rebirth(rebirth_request(name="Node Control/Reboot"))
+    assert set_to_true(rebirth_request()) == [REBIRTH]
+    assert set_to_true(rebirth_request(value=False)) == []
+    assert REBIRTH not in set_to_true(rebirth_request(name="Node Control/Reboot"))
 
 
 @given(st.binary(max_size=60) | st.integers(0, 40).map(lambda length: rebirth_request()[:length]))
 def test_a_broken_command_asks_for_nothing(payload):
     with suppress(ValueError):
-        assert not asks_for_rebirth(payload)
+        assert REBIRTH not in set_to_true(payload)

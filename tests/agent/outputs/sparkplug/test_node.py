@@ -11,9 +11,10 @@ from agent.messages.condition import CleanLevels, Levels, Summary
 from agent.messages.conformity import Conformity
 from agent.messages.detection import Anomaly, State
 from agent.outputs.sparkplug import packing, session
+from agent.outputs.sparkplug.codec import REBIRTH
+from agent.outputs.sparkplug.device import Device
 from agent.outputs.sparkplug.history import UpdateHistory
 from agent.outputs.sparkplug.node import SparkplugNode
-from agent.outputs.sparkplug.tags import Tags
 from tests.rigs import tahu
 from tests.rigs.command import Running, write_config
 from tests.rigs.mosquitto import Mosquitto
@@ -197,9 +198,9 @@ def test_history_outlives_a_restart_and_gives_up_old_summaries_first(broker, sta
 
 
 def store_history(folder, count):
-    history, tags = UpdateHistory(folder / "sparkplug", 10**8), Tags("pump", 0)
+    history, device = UpdateHistory(folder / "sparkplug", 10**8), Device(0)
     for second in range(1, count + 1):
-        history.add("pump", tags.update(summary(second)), summary=True)
+        history.add("pump", device.update(summary(second)), summary=True)
     history.close()
 
 
@@ -298,7 +299,7 @@ def test_no_data_goes_between_a_rebirth_request_and_the_births(broker, start, mo
     host, edge = Host(broker), start(broker)
     host.wait_for("DBIRTH", 2)
     asked = []
-    monkeypatch.setattr("agent.outputs.sparkplug.connection.asks_for_rebirth", lambda _: asked.append(1) or True)
+    monkeypatch.setattr("agent.outputs.sparkplug.connection.set_to_true", lambda _: asked.append(1) or [REBIRTH])
     host.command(rebirth_request())
     wait_until(lambda: asked)
     edge.publish(summary(1))
@@ -329,7 +330,7 @@ def test_a_channel_that_appears_later_is_born_before_its_data(broker, start):
 
 
 def test_no_timestamp_steps_back_unless_the_clock_does():
-    tags, newest = Tags("pump", 0), {}
+    device, newest = Device(0), {}
     fault_found_late, worse = state(95, "bad", "drift"), state(108, "good", stage=1, zone="C")
     for message in [
         state(1, "good"),
@@ -340,11 +341,11 @@ def test_no_timestamp_steps_back_unless_the_clock_does():
         summary(500),
         worse,
     ]:
-        for metric in tags.update(message):
+        for metric in device.update(message):
             assert metric.time_ms > newest.get(metric.name, 0)
             newest[metric.name] = metric.time_ms
     assert (newest["state/status"], newest["state/stage"], newest[RMS]) == (108_000, 500_001, 500_000)
-    assert {metric.time_ms for metric in tags.update(summary(7))} == {7000}
+    assert {metric.time_ms for metric in device.update(summary(7))} == {7000}
 
 
 def test_eclipse_tahu_reads_every_value(broker, start):
