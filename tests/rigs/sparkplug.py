@@ -34,7 +34,7 @@ class Host:
     def heard(self, kind=None):
         for message in self.subscriber.messages[self._read :]:
             self._read += 1
-            if message.topic != self._command_topic:
+            if message.topic.split("/")[2] not in ("NCMD", "DCMD"):
                 self._heard.append(self._decode(message))
         return [each for each in self._heard if kind in (None, each.kind)]
 
@@ -52,6 +52,9 @@ class Host:
     def command(self, payload, retain=False):
         self.subscriber.publish(self._command_topic, payload, retain)
 
+    def write(self, device, name, retain=False):
+        self.subscriber.publish(f"{self._command_topic.replace('NCMD', 'DCMD')}/{device}", write_request(name), retain)
+
     def say(self, *, online, timestamp):
         self.subscriber.publish("spBv1.0/STATE/scada", json.dumps({"online": online, "timestamp": timestamp}), True)
 
@@ -68,11 +71,15 @@ class Host:
         assert self._allows_gaps or raw.seq == (0 if kind == "NBIRTH" else (self._seq + 1) % 256)
         self._seq = raw.seq
         assert all(metric.HasField("timestamp") and metric.HasField("datatype") for metric in raw.metrics)
+        times = [metric.timestamp for metric in raw.metrics]
+        assert not kind.endswith("BIRTH") or times == sorted(times), "a birth's metrics go oldest first"
         if kind == "NBIRTH":
             self._births = {}
         else:
             assert ("" if kind == "DBIRTH" else device) in self._births, f"{kind} without a birth"
         payload = DECODERS[kind].decode(message.payload, birth=self._births[device] if "DATA" in kind else None)
+        if "DATA" in kind:
+            assert {each.name for each in payload.metrics} <= {each.name for each in self._births[device].metrics}
         if kind.endswith("BIRTH"):
             self._births[device] = payload
         elif kind == "DDEATH":
@@ -89,3 +96,9 @@ def rebirth_request(value=True, name="Node Control/Rebirth"):
     other = pysparkplug.Metric(1, "other", pysparkplug.DataType.FLOAT, value=1.5)
     request = pysparkplug.Metric(1, name, pysparkplug.DataType.BOOLEAN, value=value)
     return pysparkplug.NCmd(timestamp=1, metrics=(other, request)).encode(include_dtypes=True)
+
+
+def write_request(name):
+    """Without its datatype, as many hosts send it."""
+    metric = pysparkplug.Metric(1, name, pysparkplug.DataType.BOOLEAN, value=True)
+    return pysparkplug.DCmd(timestamp=1, metrics=(metric,)).encode(include_dtypes=False)

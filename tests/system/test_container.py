@@ -19,12 +19,8 @@ USER = 8750
 
 
 def base_system():
-    """It installs from where this computer does."""
-
     def build(folder):
-        sources = [*Path("/etc/apt").glob("sources.list"), *Path("/etc/apt/sources.list.d").glob("debian.sources")]
-        settings = "--setup-hook=sync-in /etc/apt/apt.conf.d /etc/apt/apt.conf.d"
-        run("mmdebstrap", "--variant=minbase", settings, SUITE, folder / "root.tar", *sources)
+        run("mmdebstrap", "--variant=minbase", SUITE, folder / "root.tar")
 
     return cached("container-base", (), build) / "root.tar"
 
