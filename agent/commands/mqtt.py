@@ -43,7 +43,7 @@ class CommandLink:
         self._qos, self._most_bytes = 1, NO_LIMIT
         self._under_way: dict[int | None, Reply] = {}  # by receipt, what to say if a waveform does not arrive
         self._lock = threading.Lock()
-        self._client = client = BrokerClient(config.mqtt, "")
+        self._client = client = BrokerClient(config.mqtt, None)
         client.max_queued_messages_set(MOST_WAITING_REPLIES)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_unsubscribe = self._on_message, self._on_receipt
@@ -52,7 +52,6 @@ class CommandLink:
         client.on_disconnect = lambda _client, _data, _flags, reason, _properties: self._report(client.explain(reason))
 
     def start(self) -> None:
-        self._client.claim_id()
         self._client.dial()
         self._client.loop_start()
 
