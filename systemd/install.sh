@@ -6,7 +6,7 @@ umask 022
 usage() {
     cat <<END
 usage: sudo $0 [--extras LIST] [--program PATH] [--root DIR] [--uninstall]
-  --extras LIST    optional features to install, such as mcc172,formats
+  --extras LIST    optional features to install, such as modbus,formats
   --program PATH   run this vibgate, instead of installing one into /opt/vibgate
   --root DIR       put the files under DIR, and leave the running system alone
   --uninstall      stop the service and remove it, but keep its config and state

@@ -1,6 +1,8 @@
 """The service: one thread turns every source's pipeline, and takes orders between turns."""
 
 import logging
+import math
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -31,7 +33,8 @@ from agent.upstream.uplink import Uplink
 
 log = logging.getLogger(__name__)
 
-TURN_S = 0.1
+TURN_S = 0.2
+BEAT_S, STATUS_LINE_S = 1.0, 3.0
 STALLED_S = 10.0
 CLOSE_SOURCES_S = 2.0
 DELIVER_S = 15.0  # once the sources have ended, the wait for a broker that acknowledges nothing
@@ -149,15 +152,17 @@ class Service:
         return True
 
     def _work(self) -> None:
-        status_at = 0.0
+        beat_at, status_at = 0.0, 0.0 if os.environ.get("NOTIFY_SOCKET") else math.inf
         while not self._stopping and not all(pipeline.finished for pipeline in self._pipelines):
             self._shared.readings = self._extras.latest_readings()
             busy = [pipeline.turn() for pipeline in self._pipelines]
             self._note_progress()
-            if self._turned_at >= status_at:
-                status_at = self._turned_at + 1
+            if self._turned_at >= beat_at:
+                beat_at = self._turned_at + BEAT_S
                 self._commanding.board.beat()
                 self._extras.beat()
+            if self._turned_at >= status_at:
+                status_at = self._turned_at + STATUS_LINE_S
                 self._notifier.status(one_line(self.health()))
             self._commanding.board.publish_changes()
             self._orders.carry_out_next(0 if any(busy) else TURN_S)
@@ -199,7 +204,7 @@ class Service:
             if time.monotonic() > deadline:
                 return
             self._note_progress()
-            time.sleep(TURN_S / 5)
+            time.sleep(TURN_S / 10)
 
     def _close_sender(self) -> None:
         self._sender.stop()

@@ -30,3 +30,10 @@ def test_the_autoencoder_of_one_device_of_a_fleet_is_checked(tmp_path):
     machines = [{"channels": ["pump-x"], "detection": {"autoencoder": {"model": tones_model(tmp_path)}}}]
     config = write_config(tmp_path, sources=[fleet], machines=machines)
     assert "autoencoder of channel pump-x" in vibgate("check", "-c", config, status=2).stderr
+
+
+def test_it_lists_the_machines_and_warns_of_a_fleet_that_may_grow_too_large(tmp_path):
+    fleet = {"type": "mqtt", "topic": "plant/{device}", "rate": 96_000, "max_devices": 256, "channels": ["{device}-x"]}
+    machines = [{"name": "pump", "channels": ["a"]}]
+    config = write_config(tmp_path, sources=[simulator("a", 12_000), fleet], machines=machines)
+    assert re.search(r"(?s)machine +pump: a\n.*Warning: .*max_devices", vibgate("check", "-c", config, status=0).stdout)

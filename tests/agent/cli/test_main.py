@@ -53,17 +53,18 @@ def test_a_reader_that_has_left_ends_the_command_quietly():
     assert (result.returncode, result.stderr) == (141, b"")
 
 
-def test_ctrl_c_ends_the_command_quietly(tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_ends_the_command_quietly_and_in_good_order(tmp_path, ending):
     os.mkfifo(tmp_path / "config.yaml")
     process = subprocess.Popen(
         [VIBGATE, "check", "-c", tmp_path / "config.yaml"],
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+        preexec_fn=lambda: signal.signal(ending, signal.SIG_DFL),  # a background job inherits "ignore"
     )
     with (tmp_path / "config.yaml").open("w"):  # opens once the command waits for its config
-        process.send_signal(signal.SIGINT)
+        process.send_signal(ending)
     assert process.communicate(timeout=PATIENCE_S) == (None, b"")
-    assert process.returncode == 130
+    assert process.returncode == 128 + ending
 
 
 def test_a_missing_extra_is_named():

@@ -1,9 +1,11 @@
 from agent.messages.health import BrokerHealth, ChannelHealth, Health, OutboxHealth, SourceHealth
+from agent.messages.machine import MachineState
 from agent.service.health_text import describe, one_line
 
 
-def health_of(sources=(), **channels):
+def health_of(sources=(), machines=(), **channels):
     parts = {"broker": BrokerHealth("b:1883", True), "outbox": OutboxHealth(0, 0), "sources": list(sources)}
+    parts["machines"] = {state.machine: state for state in machines}
     return Health(gateway="g", version="1", uptime_s=1, working=True, channels=channels, **parts)
 
 
@@ -33,3 +35,18 @@ def test_a_failure_that_is_over_is_counted_but_is_no_warning():
     shown = lines(health_of(sources))
     assert "audio source of a, since its start: failures 2" in shown
     assert warnings(shown) == ["! iio source of b: unplugged"]
+
+
+def test_machines_come_first_and_one_fault_is_one_warning():
+    worn = ChannelHealth("good", None, 2, 12_000, 5, armed=True, stage_now=2, zone="C", machine="pump")
+    alarm = {"stage": 2, "stage_now": 2, "zone": "C", "cause": "outer_race", "worst_channel": "de"}
+    pump = MachineState(machine="pump", status="alarm", **alarm, acknowledged=True, reason="Change the bearing.")
+    health = health_of(machines=[pump, MachineState(machine="fan", status="good")], de=worn, nde=worn)
+    assert one_line(health).startswith("Machines: 1 alarm, 1 good. Channels: 2 good.")
+    shown = lines(health)
+    assert shown[4:7] == [
+        "machine status stage now zone cause worst",
+        "pump alarm (acknowledged) 2 2 C outer race de",
+        "fan good 0 0 - - -",
+    ]
+    assert warnings(shown) == ["! pump: Change the bearing."]

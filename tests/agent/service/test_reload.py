@@ -14,6 +14,7 @@ from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
 from agent.errors import RunError, UsageError
 from agent.service.control import Request, ask
+from agent.service.pipeline import Pipeline
 from tests.rigs.service import RATE, Hand, InProcess, by_hand, epoch, spans, statuses
 from tests.rigs.waiting import free_port, wait_until
 
@@ -103,3 +104,20 @@ def test_a_reload_is_no_success_while_a_part_does_not_start(tmp_path, monkeypatc
         with pytest.raises(RunError, match="without sparkplug"):
             ask(agent.config, Request(reload=True))
         assert agent.service.health().problems[0].startswith("sparkplug: ")
+
+
+@pytest.mark.parametrize("on_reload", [False, True])
+def test_after_a_stop_no_further_source_is_started(tmp_path, monkeypatch, on_reload):
+    sources = [by_hand(Hand(), name) for name in "abc"]
+    agent, start = InProcess(tmp_path, *sources[: 1 if on_reload else 3]), Pipeline.start
+
+    def stop_at_the_second(pipeline, earlier):
+        start(pipeline, earlier)
+        if pipeline.settings == sources[1]:
+            agent.service.stop()
+
+    monkeypatch.setattr(Pipeline, "start", stop_at_the_second)
+    agent.config = replace(agent.config, sources=sources)
+    agent.service.reload()
+    assert agent.service.run() == 0
+    assert (bool(statuses(agent, "b")), statuses(agent, "c"), sources[2].hand.opened) == (True, [], 0)
