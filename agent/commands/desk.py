@@ -30,7 +30,8 @@ class CommandDesk:
         except Refused as refusal:
             return reply_to(command, str(refusal), ok=False)
         self._ledger.record(command, finished=True)
-        self._equipment.note(command.target, command.action, command.note)
+        span = f"For {command.hours:g} h. " if command.action == "shelve" and command.hours else ""
+        self._equipment.note(command.target, command.action, (span + command.note).strip())
         self._board.publish_changes()
         if self._ledger.problem and command.action != "waveform":
             reply.reason += " The disk cannot be written, so a restart may undo this."
