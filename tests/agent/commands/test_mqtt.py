@@ -1,11 +1,11 @@
 import base64
 import json
-import subprocess
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from paho.mqtt import publish
 
 from agent.commands import intake
 from agent.config.condition import MachineSettings
@@ -135,12 +135,19 @@ def test_the_access_rules_of_the_manual_let_only_the_control_room_send(tmp_path)
             agent.wait_for_log("Commands are taken")
             wait_until(lambda: sparkplug.on("+/+/DBIRTH/line-3/pump"))
             for user in ("dashboard", "line-3", "control-room"):
-                sender = ["mosquitto_pub", "-h", broker.host, "-p", str(broker.port), "-u", user, "-P", "secret"]
                 for topic, payload in (
                     ("vibgate/line-3/command", json.dumps(SHELVE | {"id": user}).encode()),
                     ("spBv1.0/plant/DCMD/line-3/pump", write_request("Device Control/Clear")),
                 ):
-                    subprocess.run([*sender, "-q", "1", "-t", topic, "-s"], input=payload, check=True)
+                    publish.single(
+                        topic,
+                        payload,
+                        1,
+                        False,
+                        broker.host,
+                        broker.port,
+                        auth={"username": user, "password": "secret"},
+                    )
             room.heard.wait_for("+/+/reply")
             agent.wait_for_log("from Sparkplug")
             room.heard.wait_for("+/+/pump/machine", lambda state: state["shelved_until"])
