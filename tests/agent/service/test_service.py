@@ -7,7 +7,6 @@ import pytest
 from agent.channel import Channel
 from agent.config.root import Config
 from agent.config.upstream import UpstreamSettings
-from agent.config.web import WebSettings
 from agent.service.notify import Notifier
 from agent.service.service import Service
 from agent.upstream.outbox import Outbox
@@ -50,10 +49,10 @@ def test_a_deadlock_starves_the_watchdog(tmp_path, monkeypatch, owner, method):
             service.stop()
 
 
-def test_a_bug_in_the_status_page_is_shown_and_stops_no_channel(tmp_path, monkeypatch):
-    monkeypatch.setattr("agent.web.server.StatusServer.on_judged", lambda *_: 1 / 0)
+def test_a_bug_in_the_history_is_shown_and_stops_no_channel(tmp_path, monkeypatch):
+    monkeypatch.setattr("agent.history.history.History.on_judged", lambda *_: 1 / 0)
     hand = Hand()
-    with InProcess(tmp_path, by_hand(hand, "a"), web=WebSettings(port=free_port())) as agent:
+    with InProcess(tmp_path, by_hand(hand, "a")) as agent:
         hand.give(20)
         agent.wait_for("a/summary")
-        assert agent.service.health().problems[0].startswith("web: internal error ZeroDivisionError")
+        assert agent.service.health().problems[0].startswith("history: internal error ZeroDivisionError")
