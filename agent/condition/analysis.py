@@ -42,6 +42,7 @@ class Analysis:
     # For each of `tones`, what the noise around it alone would read. A tone that is not well above it is no line.
     tone_floors: dict[str, float] = field(default_factory=dict)
     # Pairs of `tones` that lie too close together to be told apart, such as `2x` and `2x_mains` on a two-pole motor.
+    # An order then holds the line that it shares with `2x_mains`, and `2x_mains` is left out.
     unresolved: tuple[tuple[str, str], ...] = ()
     speed_warning: str = ""  # a sentence, if the signal contradicts the given speed; no order or defect is named then
     learning: Learning | None = None

@@ -1,5 +1,6 @@
 """The rates at which a rolling bearing's defects strike, and which of them an envelope spectrum shows."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,18 +53,27 @@ def defect_rates(bearing: BearingSettings, shaft_hz: float) -> DefectRates:
     return DefectRates(bearing.balls * cage_hz, bearing.balls * (shaft_hz - cage_hz), spin_hz, cage_hz)
 
 
-def name_defect(envelope: Spectrum, bearing: BearingSettings, shaft_hz: float, *, exact: bool) -> NamedDefect | None:
+def name_defect(
+    envelope: Spectrum,
+    bearing: BearingSettings,
+    shaft_hz: float,
+    strikes: Callable[[float], bool],
+    *,
+    exact: bool,
+    fixed: bool,
+) -> NamedDefect | None:
     """The defect whose family of harmonics stands highest above the envelope spectrum's floor.
 
-    Unless `shaft_hz` is `exact`, it may be a few per cent off. Families on the mains or on the shaft's orders are
-    left out, as healthy machines have them. So is one that two defects could have made.
+    Unless `shaft_hz` is `exact`, it may be a few per cent off. Families on the shaft's orders are left out, as
+    healthy machines have them, and so are those on the mains if the speed was `fixed`. Also left out are a family
+    that two defects could have made, and one at whose rate nothing `strikes`.
     """
     rates = defect_rates(bearing, shaft_hz)
     suspects = list(rates.by_defect.items())
     if rates.bsf_hz:
         suspects.append(("ball", rates.bsf_hz))
-    tolerance = SLIP if exact else SPEED_ERROR + SLIP / 2
-    for hz in _families(envelope, max(rate_hz for _, rate_hz in suspects) * (1 + tolerance)):
+    tolerance = SLIP if exact else SPEED_ERROR + SLIP / 4
+    for hz in _families(envelope, max(rate_hz for _, rate_hz in suspects) * (1 + tolerance), fixed):
         fitting = sorted((abs(hz / rate_hz - 1), defect, rate_hz) for defect, rate_hz in suspects)
         (error, defect, rate_hz), (next_error, *_) = fitting[:2]
         order_hz, implied_hz = max(round(hz / shaft_hz), 1) * shaft_hz, shaft_hz * hz / rate_hz
@@ -74,18 +84,18 @@ def name_defect(envelope: Spectrum, bearing: BearingSettings, shaft_hz: float, *
             spacing_hz = implied_hz if defect == "inner_race" else rates.ftf_hz * hz / rate_hz
             sidebands = envelope.height_db(np.array([hz - spacing_hz, hz + spacing_hz])).mean() >= HARMONIC_DB
             on_shaft = abs(hz - order_hz) < abs(hz - rate_hz) and defect != "outer_race" and not sidebands
-        if error > tolerance or on_shaft or _is_overtone(envelope, hz):
+        if error > tolerance or on_shaft or _is_overtone(envelope, hz) or not strikes(hz):
             continue
         ambiguous = not exact and next_error <= min(tolerance, error + SLIP)
         return None if ambiguous else NamedDefect(defect, round(hz, 2), implied_hz)
     return None
 
 
-def _families(envelope: Spectrum, top_hz: float) -> list[float]:
+def _families(envelope: Spectrum, top_hz: float, without_mains: bool) -> list[float]:
     """The lines that have harmonics, highest family first. A family is the line and the best two of the next three."""
     hz = envelope.tones_above(LEAST_PROMINENCE).hz  # one line may be chance, but not with its harmonics
     hz = hz[(hz >= FEWEST_BINS * envelope.bin_hz) & (hz <= top_hz)]
-    hz = hz[~is_mains(hz, envelope.bin_hz)]
+    hz = hz[~is_mains(hz, envelope.bin_hz)] if without_mains else hz
     heights_db = envelope.height_db(hz[:, None] * HARMONICS)
     first, (_, third, second) = heights_db[:, 0], np.sort(heights_db[:, 1:]).T
     family_db = (first + second + third) / 3

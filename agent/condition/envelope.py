@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.condition.frames import FrameWindow, Spectra, fast_length, spectra_of, window_of
+from agent.condition.frames import FrameWindow, Spectra, fast_length, window_of
 from drivers.source import Samples
 
 LOW_HZ, HIGH_HZ = 2000.0, 10_000.0
@@ -14,15 +14,15 @@ def envelope_band_hz(rate_hz: float) -> tuple[float, float] | None:
     return (min(LOW_HZ, rate_hz / 4), min(HIGH_HZ, rate_hz / 2)) if rate_hz >= LOWEST_RATE_HZ else None
 
 
-def envelope_power(spectra: Spectra, weights: Samples, window: FrameWindow, bins: slice) -> Samples:
-    """The weighted sum of the envelope spectra of frames that `window` has transformed, with the same bin width.
+def envelopes_of(band: Spectra, window: FrameWindow) -> tuple[Samples, FrameWindow]:
+    """The envelopes of frames that `window` has transformed, each without its mean, and the window that they bear.
 
     The inverse transform of the band's bins alone is its analytic signal, already filtered, slowed and windowed.
     """
-    band = spectra[:, bins]
     slow = window_of(fast_length(band.shape[1]), window.sine_power)
     # The default `norm` is the one that stays in single precision here; it divides by the length.
     envelopes = np.abs(np.fft.ifft(band, slow.length))
     means = envelopes @ slow.shape / (slow.shape @ slow.shape)
     envelopes -= means[:, None] * slow.shape
-    return slow.power(spectra_of(envelopes), weights) * (2 * slow.length) ** 2
+    envelopes *= 2 * slow.length
+    return envelopes, slow

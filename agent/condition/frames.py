@@ -16,6 +16,7 @@ FEWEST_SAMPLES = 8
 SAFE_EXPONENTS = range(-16, 25)  # of two
 
 
+@lru_cache(maxsize=64)
 def fast_length(least: int) -> int:
     """The next length with no prime factor above 7, for which an FFT is quick."""
     length = least
@@ -64,9 +65,9 @@ window_of = lru_cache(maxsize=64)(FrameWindow)
 
 
 @lru_cache(maxsize=16)
-def frame_lengths(rate_hz: float) -> tuple[int, ...]:
+def frame_lengths(rate_hz: float, frames_s: tuple[float, ...]) -> tuple[int, ...]:
     """Longest first."""
-    lengths = {fast_length(max(FEWEST_SAMPLES, math.ceil(round(seconds * rate_hz, 6)))) for seconds in FRAMES_S}
+    lengths = {fast_length(max(FEWEST_SAMPLES, math.ceil(round(seconds * rate_hz, 6)))) for seconds in frames_s}
     return tuple(sorted(lengths, reverse=True))
 
 

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from agent.condition.angle import AngleAverager
 from agent.condition.averager import Average, Averager, sharpest
+from agent.condition.fine import FineAverager
 from agent.condition.moments import Moments
+from agent.condition.spectrum import Spectrum
 from drivers.source import Samples
 
-KNOCK_S, FEWEST_KNOCK_SAMPLES = 0.01, 16  # for which an impact rings
+KNOCK_S, FEWEST_KNOCK_SAMPLES = 0.01, 16  # for which a knock rings
 NOTHING = Moments()
 
 
@@ -22,6 +25,7 @@ class Measured:
     moments: Moments
     averages: Sequence[Average]  # none where every run was too short for a frame
     knock: Moments = NOTHING  # of the samples around the highest peak
+    fine: Spectrum | None = None  # of the low frequencies, where the runs were long enough
 
     @property
     def sharpest(self) -> Average:
@@ -29,6 +33,8 @@ class Measured:
 
     def rms(self, mean_square: Callable[[Average], float]) -> float:
         """Of some part of the signal, over the frames of every length."""
+        if len(self.averages) == 1:
+            return math.sqrt(mean_square(self.averages[0]))
         total = sum(average.samples * mean_square(average) for average in self.averages)
         return math.sqrt(total / sum(average.samples for average in self.averages))
 
@@ -37,34 +43,44 @@ class Measured:
 
 
 class Interval:
-    def __init__(self, rate_hz: float) -> None:
-        self._kept = self._cut = self._knock = NOTHING
+    def __init__(self, rate_hz: float, *, fine: bool = False) -> None:
+        self._kept = self._knock = NOTHING
         self._knock_length, self._knock_peak = max(round(KNOCK_S * rate_hz), FEWEST_KNOCK_SAMPLES), 0.0
-        self._clean = Averager(rate_hz)
-        self._raw: Averager | None = None  # the same as the clean one until a sample is cut
+        self._clean, self._fine = Averager(rate_hz), FineAverager(rate_hz) if fine else None
+        # The raw side is the same as the clean one until a sample is cut, or hum is subtracted.
+        self._raw: Averager | None = None
+        self._raw_moments = NOTHING
 
-    def add(self, samples: Samples, keep: NDArray[np.bool_]) -> None:
+    def follow_shaft(self, by_angle: AngleAverager) -> None:
+        self._clean.by_angle = by_angle
+
+    def add(self, samples: Samples, keep: NDArray[np.bool_], hum: Samples | None = None) -> None:
+        cleaned = samples if hum is None else samples - hum
         finite = np.isfinite(samples)
-        kept = keep & finite
-        if kept.all():
-            self._keep(samples)
-        else:
-            self._keep(samples[kept])
-            self._cut += Moments.of(samples[finite & ~kept])
-        if self._cut.count:
-            self._raw = self._raw or self._clean.fork()
+        kept = None if finite.all() and keep.all() else keep & finite
+        if not self._raw and (hum is not None or (kept is not None and (kept != finite).any())):
+            self._raw, self._raw_moments = self._clean.fork(), self._kept
+        moments = self._keep(cleaned if kept is None else cleaned[kept])
+        if self._raw:
             self._raw.add(samples, finite)
-        self._clean.add(samples, kept)
+            if hum is None:
+                self._raw_moments += moments if kept is None else moments + Moments.of(samples[finite & ~kept])
+            else:
+                self._raw_moments += Moments.of(samples if kept is None else samples[finite])
+        self._clean.add(cleaned, kept)
+        if self._fine:
+            self._fine.add(cleaned, kept)
 
     def take(self, true_rate_hz: float) -> tuple[Measured, Measured]:
         """The clean and the raw samples since the last call."""
-        clean = Measured(self._kept, self._clean.take(true_rate_hz), self._knock)
-        raw = Measured(self._kept + self._cut, self._raw.take(true_rate_hz)) if self._raw else clean
-        self._kept = self._cut = self._knock = NOTHING
+        fine = self._fine.take(true_rate_hz) if self._fine else None
+        clean = Measured(self._kept, self._clean.take(true_rate_hz), self._knock, fine)
+        raw = Measured(self._raw_moments, self._raw.take(true_rate_hz)) if self._raw else clean
+        self._kept = self._knock = NOTHING
         self._raw, self._knock_peak = None, 0.0
         return clean, raw
 
-    def _keep(self, samples: Samples) -> None:
+    def _keep(self, samples: Samples) -> Moments:
         moments = Moments.of(samples)
         self._kept += moments
         if moments.count and moments.peak > self._knock_peak:
@@ -72,3 +88,4 @@ class Interval:
             length = min(self._knock_length, len(samples) // 8)
             first = max(top - length // 4, 0)
             self._knock, self._knock_peak = Moments.of(samples[first : first + length]), moments.peak
+        return moments

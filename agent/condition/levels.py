@@ -4,11 +4,12 @@ from typing import Literal
 
 import msgspec
 
-from agent.condition.bearing import name_defect
 from agent.condition.envelope import envelope_band_hz
 from agent.condition.interval import Measured
-from agent.condition.shaft import find_shaft_hz
+from agent.condition.orders import FIRST_ORDERS
+from agent.condition.rotation import Rotation, read_rotation
 from agent.condition.spectrum import rounded
+from agent.condition.speed import Speed
 from agent.condition.velocity import lowest_hz, slow_tones_mean_square, velocity_band_hz, velocity_mean_square, zone_of
 from agent.config.condition import MachineSettings, SummarySettings
 from agent.messages.condition import Band, CleanLevels, Envelope, Levels, Zone
@@ -36,19 +37,26 @@ class Gauge:
         levels.velocity_rms_mm_s, _ = self._velocity(measured, shaft_hz)
         return levels
 
-    def clean(self, measured: Measured, shaft_hz: float | None) -> tuple[CleanLevels, float | None]:
-        """The levels, and the shaft's speed: as given, or refined from the spectra where that is sure."""
+    def clean(self, measured: Measured, speed: Speed, mains_hz: float | None) -> tuple[CleanLevels, Rotation]:
         levels = CleanLevels(**msgspec.structs.asdict(measured.moments.levels()))
-        levels.velocity_rms_mm_s, levels.velocity_band_hz = self._velocity(measured, shaft_hz)
-        if measured.averages and levels.rms is not None:
-            levels.zone = self._zone(levels, measured, shaft_hz)
-            levels.bands = [Band(low, high, rounded(measured.band_rms(low, high))) for low, high in self._bands_hz]
-            least_rms = FAINTEST_LINE * levels.rms
-            levels.peaks = measured.sharpest.spectrum.lines(LINES_SHOWN, least_rms)
-            levels.envelope = self._envelope(measured, least_rms)
-            if shaft_hz:
-                shaft_hz = self._refine_speed_and_name_defect(levels.envelope, measured, shaft_hz, least_rms)
-        return levels, shaft_hz and rounded(shaft_hz)
+        levels.velocity_rms_mm_s, levels.velocity_band_hz = self._velocity(measured, speed.hz)
+        if not measured.averages or levels.rms is None:
+            return levels, Rotation(speed.hz, None)
+        least_rms = FAINTEST_LINE * levels.rms
+        levels.zone = self._zone(levels, measured, speed.hz)
+        levels.bands = [Band(low, high, rounded(measured.band_rms(low, high))) for low, high in self._bands_hz]
+        levels.peaks = measured.sharpest.spectrum.lines(LINES_SHOWN, least_rms)
+        band_hz = self._envelope_band_hz()
+        rms = measured.rms(lambda average: float(average.envelope.power.sum()) if average.envelope else 0.0)
+        rotation = read_rotation(measured, self._machine, speed, mains_hz, band_hz if rms > least_rms else None)
+        if band_hz and rotation.envelope:
+            levels.envelope = Envelope(*band_hz, rounded(rms), rotation.envelope.lines(LINES_SHOWN, least_rms))
+            if rotation.defect:
+                levels.envelope.defect, levels.envelope.defect_hz = rotation.defect.defect, rotation.defect.hz
+        if self._unit and speed.hz:
+            tones = {name: rounded(mm_s) for name, mm_s in rotation.tones.levels.items()}
+            levels.orders = {name: tones.get(name) for name in (*FIRST_ORDERS, *self._machine.orders)}
+        return levels, rotation
 
     def _velocity(
         self, measured: Measured, shaft_hz: float | None
@@ -73,23 +81,8 @@ class Gauge:
         unseen = slow_tones_mean_square(measured.averages[0].spectrum, band_hz[0]) ** 0.5 if shaft_hz is None else 0
         return None if unseen > OUTWEIGHS * velocity and zone_of(unseen, limits) > zone else zone
 
-    def _envelope(self, measured: Measured, least_rms: float) -> Envelope | None:
-        band_hz, spectrum = envelope_band_hz(self._nominal_hz), measured.sharpest.envelope
-        if not (band_hz and spectrum):
+    def _envelope_band_hz(self) -> tuple[float, float] | None:
+        if not (band_hz := envelope_band_hz(self._nominal_hz)):
             return None
-        rms = measured.rms(lambda average: float(average.envelope.power.sum()) if average.envelope else 0.0)
         low_hz, high_hz = (round(hz * self._rate_hz / self._nominal_hz, 2) for hz in band_hz)
-        return Envelope(low_hz, high_hz, rounded(rms), spectrum.lines(LINES_SHOWN, least_rms))
-
-    def _refine_speed_and_name_defect(
-        self, envelope: Envelope | None, measured: Measured, given_hz: float, least_rms: float
-    ) -> float:
-        sharpest, bearing = measured.sharpest, self._machine.bearing
-        spectrum = sharpest.envelope if envelope and envelope.rms > least_rms else None
-        found_hz = find_shaft_hz([sharpest.spectrum, *filter(None, [spectrum])], given_hz)
-        if not (envelope and spectrum and bearing):
-            return found_hz or given_hz
-        named = name_defect(spectrum, bearing, found_hz or given_hz, exact=found_hz is not None)
-        if named:
-            envelope.defect, envelope.defect_hz = named.defect, named.hz
-        return found_hz or (named.shaft_hz if named else given_hz)
+        return low_hz, high_hz

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from agent.condition.spectrum import Spectrum
 
-SPEED_ERROR = 0.05  # of a name plate, or of a drive that reports the motor's speed without its slip
+# Of a name plate, or of a drive that reports the speed without the slip: 5 % of the given or of the true speed.
+SPEED_ERROR = 0.055
 ORDERS = np.arange(1, 9)
 MAINS_HZ = np.array([50, 60, 100, 120, 300, 360])  # the grid, its magnetic pull, and a three-phase rectifier's ripple
 SAME_LINE_BINS, SAME_LINE_SHARE = 0.15, 0.003
@@ -32,10 +33,11 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     It is sure with a high line at the speed itself or with four lines at its orders, if no other speed fits as well.
     """
     bin_hz = spectra[0].bin_hz
-    found = [_lines_below(spectrum, ORDERS[-1] * given_hz * (1 + SPEED_ERROR)) for spectrum in spectra]
+    found = [lines_below(spectrum, ORDERS[-1] * given_hz * (1 + SPEED_ERROR)) for spectrum in spectra]
     hz, heights_db = np.concatenate(found, axis=1)
     orders = np.maximum(np.round(hz / given_hz), 1)
     near = np.abs(hz / orders / given_hz - 1) <= SPEED_ERROR
+    near &= ~is_mains(hz, bin_hz)
     if given_hz < FEWEST_BINS * bin_hz or not near.any():
         return None
     hz, orders, heights_db = hz[near], orders[near], heights_db[near]
@@ -55,8 +57,7 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     return float(np.average(speeds_hz[members], weights=(heights_db * orders)[members] ** 2))
 
 
-def _lines_below(spectrum: Spectrum, top_hz: float) -> NDArray[np.float64]:
+def lines_below(spectrum: Spectrum, top_hz: float) -> NDArray[np.float64]:
     """A row of frequencies and a row of heights."""
     hz = spectrum.tones.hz[spectrum.tones.hz <= top_hz]
-    hz = hz[~is_mains(hz, spectrum.bin_hz)]
     return np.array([hz, np.clip(spectrum.height_db(hz), 1, MOST_DB)])

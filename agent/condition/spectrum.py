@@ -13,7 +13,7 @@ from agent.messages.condition import Line
 
 FLOOR_BINS = 32  # a line is compared with the median of about this many bins around it
 LEAST_PROMINENCE = 4.0  # in power
-CHANCE_SIGMAS = 5.5
+CHANCE_SIGMAS, QUARTILE_SIGMAS = 5.5, -0.674
 LOBE = np.arange(-2, 3)  # the bins that hold a tone's power
 TINY = 1e-300  # keeps the logarithm of silence finite
 
@@ -63,6 +63,13 @@ class Spectrum:
         width = min(FLOOR_BINS, len(self.power))
         return np.interp((bins + 0.5) / width - 0.5, np.arange(len(self._floors)), self._floors) + TINY
 
+    def noise_at(self, hz: float) -> float:
+        """The mean power of the noise in one bin. It is judged by the lower quartile, as lines may fill most bins."""
+        lows, place = self._quartiles[1], (hz / self.bin_hz + 0.5) / min(FLOOR_BINS, len(self.power)) - 0.5
+        below = min(max(int(place), 0), len(lows) - 1)
+        low, high = float(lows[below]), float(lows[min(below + 1, len(lows) - 1)])
+        return (low + (high - low) * max(place - below, 0)) / self._noise_quantile(QUARTILE_SIGMAS)
+
     def power_at(self, hz: np.ndarray) -> Power:
         """Of the higher of the two bins around each frequency; next to nothing beyond the spectrum's end."""
         below = (hz / self.bin_hz).astype(np.intp)
@@ -91,13 +98,22 @@ class Spectrum:
         powers = lobes.sum(axis=1)
         return Tones(bins, (bins + lobes @ LOBE / powers) * self.bin_hz, powers)
 
-    @cached_property
+    @property
     def _floors(self) -> Power:
+        return self._quartiles[0]
+
+    @cached_property
+    def _quartiles(self) -> tuple[Power, Power]:
+        """The median and the lower quartile of each block of bins."""
         width = min(FLOOR_BINS, len(self.power))
-        blocks = self.power[: len(self.power) // width * width].reshape(-1, width)
-        return np.sort(blocks)[:, width // 2].copy()
+        blocks = np.sort(self.power[: len(self.power) // width * width].reshape(-1, width))
+        return blocks[:, width // 2].copy(), blocks[:, width // 4].copy()
 
     def _prominence(self) -> float:
-        """The multiple of its median that averaged noise hardly reaches (Wilson and Hilferty's chi-square)."""
+        """The multiple of its median that averaged noise hardly reaches."""
+        return max(LEAST_PROMINENCE, self._noise_quantile(CHANCE_SIGMAS) / self._noise_quantile(0))
+
+    def _noise_quantile(self, sigmas: float) -> float:
+        """Of averaged noise, in multiples of its mean (Wilson and Hilferty's chi-square)."""
         variance = 1 / (9 * self.frames)
-        return max(LEAST_PROMINENCE, (1 + CHANCE_SIGMAS * math.sqrt(variance) / (1 - variance)) ** 3)
+        return (1 - variance + sigmas * math.sqrt(variance)) ** 3

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from agent.condition.analysis import Analysis
+from agent.condition.angle import AngleAverager
 from agent.condition.bearing import defect_rates
 from agent.condition.clipped import ClippedLevels
 from agent.condition.interval import Interval, Measured
 from agent.condition.levels import Gauge
+from agent.condition.orders import top_order
+from agent.condition.spectrum import rounded
+from agent.condition.speed import Speed, SpeedLog
 from agent.condition.tacho import TurnsAt
 from agent.config.condition import MachineSettings, SummarySettings
 from agent.detection.judged import Judged
@@ -28,6 +32,7 @@ class Period:
     clean: Measured
     raw: Measured
     at_least: Levels | None  # what the clipped samples show, where most of it was clipped
+    speed_spread: float = 0.0  # from the tacho's lowest speed to its highest, as a share of `shaft_hz`
 
     @property
     def quality(self) -> float:
@@ -44,15 +49,16 @@ class Summariser:
         self.mains_hz: float | None = None  # the grid's frequency, where the detector has measured it
         self._machine, self._rate_hz, self._unit = machine, rate_hz, unit
         self._length = round(settings.interval_s * rate_hz)
-        self._interval, self._clipped = Interval(rate_hz), ClippedLevels()
+        self._interval, self._clipped = Interval(rate_hz, fine=machine.has_speed), ClippedLevels()
         self._gauge = Gauge(settings, machine, rate_hz, unit)
-        self._turns_at: TurnsAt | None = None
+        self._speeds: SpeedLog | None = None
         self._start = self._end = 0
         self._stopped = False  # at any time in this period
 
     def follow_shaft(self, turns_at: TurnsAt) -> None:
         """Take the speed from a tacho, whose angle `turns_at` gives at this channel's sample positions."""
-        self._turns_at = turns_at
+        self._speeds = SpeedLog(turns_at, self._rate_hz)
+        self._interval.follow_shaft(AngleAverager(turns_at, self._rate_hz, top_order(self._machine.orders)))
 
     def correct_rate(self, rate_hz: float) -> None:
         """Frames and trended bands stay on the nominal rate's grid, so the reference still holds."""
@@ -77,8 +83,13 @@ class Summariser:
 
     def analyse(self, period: Period, line_ratio: float = 1.0) -> Analysis:
         """`line_ratio` is by how much the machine's lines have moved since the given speed held."""
-        shaft_hz = period.shaft_hz and period.shaft_hz * line_ratio
-        levels, refined_hz = self._gauge.clean(period.clean, shaft_hz)
+        speed = Speed(period.shaft_hz and period.shaft_hz * line_ratio, period.speed_spread)
+        levels, rotation = self._gauge.clean(period.clean, speed, self.mains_hz)
+        if period.raw is period.clean:
+            raw = Levels(levels.rms, levels.peak, levels.crest, levels.kurtosis, levels.velocity_rms_mm_s)
+        else:
+            raw = self._gauge.raw(period.raw, speed.hz)
+        shaft_hz, bearing = rotation.shaft_hz and rounded(rotation.shaft_hz), self._machine.bearing
         summary = Summary(
             start_sample=period.start,
             end_sample=period.end,
@@ -86,21 +97,26 @@ class Summariser:
             unit=self._unit,
             quality=period.quality,
             clean=levels,
-            raw=self._gauge.raw(period.raw, shaft_hz),
-            shaft_hz=refined_hz,
+            raw=raw,
+            shaft_hz=shaft_hz,
         )
-        bearing, sharpest = self._machine.bearing, period.clean.sharpest if period.clean.averages else None
         return Analysis(
             summary,
-            sharpest.spectrum if sharpest else None,
-            sharpest.envelope if sharpest else None,
-            defect_rates(bearing, summary.shaft_hz) if bearing and summary.shaft_hz else None,
+            period.clean.sharpest.spectrum if period.clean.averages else None,
+            rotation.envelope,
+            defect_rates(bearing, shaft_hz) if bearing and shaft_hz and not rotation.warning else None,
             self._machine.zone_limits,
+            tones=rotation.tones.levels,
+            tone_floors=rotation.tones.floors,
+            unresolved=tuple(rotation.tones.unresolved),
+            speed_warning=rotation.warning,
         )
 
     def _take_in(self, judged: Judged, end: int) -> None:
         part = slice(self._end - judged.start, end - judged.start)
-        self._interval.add(judged.samples[part], judged.keep[part])
+        self._interval.add(judged.samples[part], judged.keep[part], None if judged.hum is None else judged.hum[part])
+        if self._speeds:
+            self._speeds.add(self._end, end)
         if judged.clipped:
             usable = judged.keep.copy()
             for first, last in judged.clipped:
@@ -111,9 +127,10 @@ class Summariser:
     def _close(self, *, whole: bool) -> Iterator[Period]:
         if self._end == self._start:
             return
-        start, end, shaft_hz = self._start, self._end, self._machine.shaft_hz(self.readings)
-        running = not self._stopped and shaft_hz != 0
+        start, end, machine = self._start, self._end, self._machine
+        speed = self._speeds.take(self._rate_hz) if self._speeds else Speed(machine.shaft_hz(self.readings))
+        running = not (self._stopped or speed.stood or speed.hz == 0)
         self._start, self._stopped = end, False
         clean, raw = self._interval.take(self._rate_hz)
-        measured = isinstance(self._machine.rpm, str)
-        yield Period(start, end, whole, running, shaft_hz, measured, clean, raw, self._clipped.take(end - start))
+        measured, at_least = bool(machine.tacho) or isinstance(machine.rpm, str), self._clipped.take(end - start)
+        yield Period(start, end, whole, running, speed.hz, measured, clean, raw, at_least, speed.spread)

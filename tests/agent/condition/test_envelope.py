@@ -83,7 +83,7 @@ def test_other_impacts_name_none(hz):
     [
         ({"speed": 1797.0}, "outer_race"),
         ({"speed": -1797.0}, "outer_race"),
-        ({"speed": 1797 * 107.36 / 162.19}, "inner_race"),
+        ({"speed": 1797 * 107.36 / 162.19}, None),
         ({"speed": 0.0}, None),
         ({"speed": float("nan")}, None),
         ({"speed": "off"}, None),
