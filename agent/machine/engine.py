@@ -1,6 +1,6 @@
 """The engine of one machine: blocks in, messages out. No I/O, no clock, no threads."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -153,17 +153,18 @@ class Machine:
                 channel = self._channels[name][0]
                 tick = int(TICK_S * channel.rate_hz)
                 return tick - channel.position % tick
-        return otherwise
+        return int(TICK_S * self._tacho[1].true_rate_hz) if self._tacho else otherwise
 
-    def _time(self, step: Callable[[Tacho, Samples], None], columns: Columns) -> None:
-        """Read the tacho, and tell the channels the speed."""
+    def _time(self, step: Callable[[Tacho, Samples, Sequence[Samples]], None], columns: Columns) -> None:
+        """Read the tacho, and tell the channels the speed. Their vibration tells a broken wire from a stop."""
         if not self.identity.tacho:
             return
+        judged = [name for name in columns if name in self._channels]
         if self._tacho and (pulses := columns.get(self.identity.tacho)) is not None:
-            step(self._tacho[0], pulses)
+            step(self._tacho[0], pulses, [columns[name] for name in judged])
             self._tacho[1].position += len(pulses)
         shaft_hz = self._tacho[0].shaft_hz if self._tacho else None
-        for name in columns.keys() & self._channels.keys():
+        for name in judged:
             self._channels[name][0].set_tacho_speed(shaft_hz)
 
     def _turns_at(self, timebase: Timebase, positions: NDArray[np.float64]) -> NDArray[np.float64]:
