@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.detection.changes import change_of
+from agent.detection.evidence.abnormal import Lasting
 from agent.detection.evidence.checked import Checked
 from agent.detection.evidence.followed import Followed, OpenFault
 from agent.detection.evidence.known import Known
@@ -46,7 +47,7 @@ class Ledger:
         """What the verdicts have found since the last call. The neighbours are told how the channel stands."""
         news, self._news, testimony = self._news, [], self._known.testimony
         testimony.bad_since = self.open.fault.start if self.open else None
-        testimony.hears_machine = not self.open and self._history.standstill.hears_machine
+        testimony.hears_machine = not self.open and self._history.hears_machine
         return news
 
     def commit(self, evidence: Evidence) -> Verdict:
@@ -60,6 +61,8 @@ class Ledger:
             self._begin(evidence, verdict)
         elif isinstance(evidence, Checked) and verdict == "keep":
             self._approve(evidence)
+        elif isinstance(evidence, Lasting):
+            self._history.accords.has_jumped |= evidence.is_unwitnessed_jump
         return verdict
 
     def _begin(self, evidence: Evidence, fault: Fault) -> None:

@@ -72,6 +72,7 @@ POLICY: Sequence[Rule[Any]] = (
     Rule("still out of balance", Followed, lambda s: s.is_out_of_balance, Followed.as_before),
     Rule("jumped alone", Stretch, lambda s: s.lone_jump, as_gain),
     Rule("fell alone", Stretch, lambda s: s.lone_fall, as_faded),
+    Rule("felt by others", Abnormal, lambda s: s.is_felt_by_others, "keep"),
     # Could a working sensor have given it?
     Rule("unconfirmed", Checked, lambda s: s.suspicion and not s.is_confirmed, "wait"),
     Rule("faint", Passing, lambda s: s.is_faint, "keep"),
@@ -81,7 +82,6 @@ POLICY: Sequence[Rule[Any]] = (
     Rule("wandering zero", Passing, lambda s: s.wander, lambda s: s.wander),
     Rule("broken signal", Stretch, lambda s: s.flaw, as_flaw),
     # A machine could have done it. Is it a stop or a dead sensor, a burst of work or of interference?
-    Rule("felt by others", Abnormal, lambda s: s.is_felt_by_others, "keep"),
     Rule("silent at speed", Stretch, lambda s: s.is_silent_at_speed, as_dropout),
     Rule("gravity lost", Stretch, lambda s: s.is_silent_unseen and s.zero_has_jumped, as_dropout),
     Rule("turned to noise", Passing, lambda s: s.is_noise_as_loud, as_dropout),

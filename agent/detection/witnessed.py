@@ -14,8 +14,8 @@ import numpy as np
 
 from agent.detection.features import MEAN
 from agent.detection.judged import Learned
-from agent.detection.segments.profile import ALIKE, Profile
-from agent.detection.spans import Span, quantile
+from agent.detection.segments.profile import ALIKE, FLOOR, Profile
+from agent.detection.spans import Span, median, quantile
 from agent.detection.witnesses import Testimony, Witness
 
 # As logarithms of ratios of the RMS:
@@ -23,6 +23,7 @@ STEP = math.log(1.6)  # the least that is taken for another gain
 STEADY = math.log(1.25)  # a neighbour that moves by more has felt something, however large the sensor's own step
 FADED = 2 * STEP  # below the level that was first seen with the neighbours as they are now
 SHARED = 0.25  # of the sensor's own step: a neighbour that moves by more has felt it too
+BESIDE_A_LINE = 48  # bins of a spectrum
 MOST_ACCORDS = 8
 
 
@@ -32,18 +33,27 @@ class Accord:
 
     level: float
     slow: float  # of what is slower than a frame, where the shaft's first orders lie
-    bands: np.ndarray
+    lines: float  # how far the clearest line stands above the spectrum beside it
     frames: int
+    bands: np.ndarray
     others: dict[str, float]
 
     @classmethod
-    def of(cls, rows: np.ndarray, others: dict[str, float]) -> "Accord":
+    def of(cls, rows: np.ndarray, samples: np.ndarray, others: dict[str, float]) -> "Accord":
         profile, swings = Profile.of(rows), np.diff(rows[:, MEAN].astype(float), append=rows[0, MEAN])
-        slow = math.log(swings @ swings / len(rows) + 1e-300) / 2
-        return cls(math.log(profile.typical_sigma), slow, profile.bands / 2, len(rows), others)
+        slow = math.log(swings @ swings / len(rows) + (1e-6 * profile.sigma) ** 2) / 2
+        return cls(math.log(profile.typical_sigma), slow, _prominence(samples), len(rows), profile.bands / 2, others)
 
     def moves_since(self, earlier: "Accord") -> dict[str, float]:
         return moves(earlier.others, self.others)
+
+
+def _prominence(samples: np.ndarray) -> float:
+    if len(samples) < 4 * BESIDE_A_LINE:
+        return math.nan
+    sizes = np.abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples))))[1:] + 1e-300
+    blocks = sizes[: len(sizes) - len(sizes) % BESIDE_A_LINE].reshape(-1, BESIDE_A_LINE).T
+    return math.log((blocks.max(axis=0) / median(blocks)).max())
 
 
 def moves(before: dict[str, float], after: dict[str, float]) -> dict[str, float]:
@@ -53,16 +63,19 @@ def moves(before: dict[str, float], after: dict[str, float]) -> dict[str, float]
 def levels_of(witnesses: Sequence[Witness], own: Testimony, span: Span, length: int) -> dict[str, float]:
     """The neighbours' levels over the last `length` samples of a span, or the last that a late one has of it.
 
-    An earlier part counts only if the sensor itself was then as it is at the end.
+    A machine may have stopped since then. So an earlier part counts only if the sensor itself was already as it is at
+    the end, or had already left the level that it had before the span.
     """
     (start, end), levels = span, {}
-    latest = own.level(max(start, end - length), end)
     for witness in witnesses:
         last = start + round(witness.share_held(span) * (end - start))
         part = max(start, last - length), last
-        then = latest if last == end else own.level(*part)
-        is_alike = last == end or (then is not None and latest is not None and abs(then - latest) < STEADY)
-        if is_alike and (level := witness.level(part)) is not None:
+        if last < end:
+            spans = (start - length, start), part, (max(start, end - length), end)
+            before, then, latest = (math.nan if (level := own.level(*each)) is None else level for each in spans)
+            if not (abs(then - latest) < STEADY or abs(then - before) > STEP):
+                continue
+        if (level := witness.level(part)) is not None:
             levels[witness.name] = level
     return levels
 
@@ -100,24 +113,31 @@ class Step:
 
     @property
     def is_one_factor(self) -> bool:
-        """Whether every band has moved alike, but for those that sink into the converter's own noise."""
+        """Whether every band has moved alike, but for those that sink into the converter's own noise.
+
+        New noise can raise every band alike too, but it leaves the machine's lines as they were.
+        """
         before, now, size = self.before, self.now, self.size
         expected = np.maximum(before.bands + size, now.bands.min() if size < 0 else -np.inf)
-        scatter = ALIKE / 2 + math.sqrt(1 / before.frames + 1 / now.frames)
-        lines_follow = size < 0 or now.slow - before.slow > size / 2
-        return lines_follow and bool(np.abs(now.bands - expected).max() < min(scatter, abs(size) / 2))
+        scatter = min(ALIKE / 2 + math.sqrt(1 / before.frames + 1 / now.frames), abs(size) / 2)
+        lines_stay = now.slow - before.slow < size - scatter or before.lines - now.lines > size * 2 / 3
+        return bool(np.abs(now.bands - expected).max() < scatter) and not (size > 0 and lines_stay)
 
     @property
     def gain(self) -> float:
         """How far the bands that rose least have moved. A new sound of the machine leaves those as they were."""
         return float(quantile(self.now.bands - self.before.bands, 0.1))
 
-    def undoes(self, wrong: float) -> bool:
-        """Whether a sensor whose gain was `wrong` has come back, however the machine has moved meanwhile."""
-        gain, machine = self.gain, float(np.median([*self.others.values()] or [0]))
+    def undoes(self, wrong: float, lately: Sequence[float]) -> bool:
+        """Whether a sensor whose gain was `wrong` has come back, however the machine has moved meanwhile.
+
+        The sensor itself must have moved, since then or `lately`. While the machine is near rest, nobody can tell.
+        """
+        gain, machine = self.gain, float(median(np.array([*self.others.values()] or [0])))
         near = min(wrong / 2, STEP) if wrong > 0 else -wrong / 2
-        is_plausible = min(machine, 0) - near < gain < max(machine, 0) + near
-        return is_plausible and min(abs(gain - wrong), abs(gain - wrong - machine)) > near
+        is_plausible = machine > math.log(FLOOR) and min(machine, 0) - near < gain < max(machine, 0) + near
+        has_moved = any(abs(gain - earlier) > near for earlier in (wrong, *lately))
+        return is_plausible and has_moved and abs(gain - wrong - machine) > near
 
 
 class Accords:
@@ -125,6 +145,7 @@ class Accords:
 
     def __init__(self) -> None:
         self.latest: Accord | None = None
+        self.has_jumped = False  # the signal has changed abruptly since then, and a late neighbour may yet speak
         self._first: list[Accord] = []
 
     def first_like(self, now: Accord) -> Accord | None:
@@ -134,7 +155,7 @@ class Accords:
 
     def note(self, accord: Accord, is_running: bool) -> None:
         if accord.others:
-            self.latest = accord
+            self.latest, self.has_jumped = accord, False
             if is_running and not self.first_like(accord):
                 self._first = [*self._first[: MOST_ACCORDS - 1], accord]
 
@@ -147,16 +168,18 @@ class Accords:
 
 
 def packed(key: str, accords: Sequence[Accord]) -> Learned:
-    """A row for each: its level, slow level and frames, then its bands, then the neighbours' levels or NaN."""
+    """A row for each: the fields in their order, and for the neighbours their levels or NaN."""
     names = sorted({name for each in accords for name in each.others})
-    rows = [[a.level, a.slow, a.frames, *a.bands, *(a.others.get(name, np.nan) for name in names)] for a in accords]
+    rows = [
+        [a.level, a.slow, a.lines, a.frames, *a.bands, *(a.others.get(name, np.nan) for name in names)] for a in accords
+    ]
     return {key: np.array(rows, np.float32), f"{key}_names": np.array(names, str)}
 
 
 def unpacked(key: str, learned: Learned) -> list[Accord]:
     names, accords = learned[f"{key}_names"].tolist(), []
-    for level, slow, frames, *rest in learned[key].tolist():
+    for level, slow, lines, frames, *rest in learned[key].tolist():
         bands, levels = rest[: len(rest) - len(names)], rest[len(rest) - len(names) :]
         others = {name: other for name, other in zip(names, levels, strict=True) if math.isfinite(other)}
-        accords.append(Accord(level, slow, np.array(bands), int(frames), others))
+        accords.append(Accord(level, slow, lines, int(frames), np.array(bands), others))
     return accords

@@ -16,7 +16,7 @@ from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, SAME_LEVEL, Segment
 from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_UNPROMPTED, Diagnosis, Exam
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures, measure
-from agent.detection.spans import Fault, Span
+from agent.detection.spans import Fault, Span, median
 from agent.detection.witnessed import Accord
 
 TRAIN = 4  # so many segments in a row are one thing that lasts
@@ -91,6 +91,15 @@ class Abnormal(Stretch):
         return history.standstill.is_rest(self.profile) or history.states.knows(self.profile)
 
     @property
+    def is_abrupt(self) -> bool:
+        return self.segment.has_abrupt_edge() if self.segment.has_exit else self.segment.enters_abruptly()
+
+    @property
+    def is_sudden(self) -> bool:
+        step, first = self.step, float(median(self.segment.rows[: 3 * EDGE_FRAMES, POWER])) / 2
+        return not self.joins_on or (step is not None and abs(first - step.now.level) < abs(step.size) / 3)
+
+    @property
     def has_broken_off(self) -> bool:
         """A rotor needs time to stop and to start. A contact breaks and closes from one sample to the next."""
         was_seen = self.segment.has_entry if self.segment.has_exit else self.joins_on
@@ -105,7 +114,7 @@ class Abnormal(Stretch):
         if len(numbers) > EDGE_FRAMES and (
             others := known.others((buffer.sample_at(numbers[0]), buffer.sample_at(numbers[-1] + 1)), self.final)
         ):
-            return Accord.of(buffer.rows(numbers), others)
+            return known.accord(numbers, others)
         return known.history.accords.latest
 
 
@@ -124,8 +133,8 @@ class Lasting(Abnormal):
         return placed and self.lasting_fault(found, placed.start)
 
     @property
-    def is_abrupt(self) -> bool:
-        return not self.joins_on or self.segment.enters_abruptly()
+    def is_unwitnessed_jump(self) -> bool:
+        return bool(self.step and not self.step.others and self.is_sudden)
 
     @property
     def follows_a_hard_knock(self) -> bool:
@@ -175,10 +184,6 @@ class Passing(Abnormal):
     @property
     def is_brief(self) -> bool:
         return len(self.segment.numbers) <= EDGE_FRAMES and self.segment.seconds < BRIEF_S and not self.is_floor
-
-    @property
-    def is_abrupt(self) -> bool:
-        return self.segment.has_abrupt_edge()
 
     @property
     def is_switched(self) -> bool:

@@ -26,6 +26,7 @@ class OpenFault:
     floor: Profile | None = None  # what is left, where the machine's vibration is gone
     accord: Accord | None = None  # from before it, where only the neighbours have shown it
     gain: float = 0.0  # the furthest that its gain has been off since that accord
+    lately: tuple[float, ...] = ()  # how far it was off at the last two checks
     quietest: Measures | None = None  # of its stretches so far
     zero: tuple[float, int] = (math.inf, 0)  # where the zero line lies, and since when
     disagreements: int = 0  # checks in a row that have found another kind
@@ -49,9 +50,11 @@ class Followed(Stretch):
     def carried_on(self, verdict: Fault) -> OpenFault:
         """What is known of the fault once this stretch is part of it."""
         before = self.open
+        if not verdict.cause and not self.is_too_little and (step := self.step if before.accord else None):
+            fades_on = step.vouching and step.gain < before.gain < 0
+            return replace(before, gain=step.gain if fades_on else before.gain, lately=(*before.lately[-1:], step.gain))
         if not verdict.cause:  # it was not examined
-            gain = self.step.gain if before.gain < 0 and not self.is_too_little and self.step else before.gain
-            return replace(before, gain=min(before.gain, gain))
+            return before
         quietest = min(filter(None, (before.quietest, self.exam.now)), key=lambda each: each.levels[1], default=None)
         disagreements = (before.disagreements + 1) * (verdict.kind != before.fault.kind)
         return replace(before, quietest=quietest, zero=self.zero, disagreements=disagreements)
@@ -97,7 +100,7 @@ class Followed(Stretch):
     def is_out_of_balance(self) -> bool:
         step = self.step if self.open.accord else None
         return step is not None and (
-            self.known.history.standstill.is_floor(self.profile) or not step.undoes(self.open.gain)
+            self.known.history.standstill.is_floor(self.profile) or not step.undoes(self.open.gain, self.open.lately)
         )
 
     @cached_property

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.habits.history import MachineHistory
 from agent.detection.spans import Span
-from agent.detection.witnessed import levels_of
+from agent.detection.witnessed import Accord, levels_of
 from agent.detection.witnesses import Testimony
 
 STRETCH_S, STRETCH_SAMPLES = 2.0, 256
@@ -33,6 +35,13 @@ class Known:
         """
         end = span[1] if final else min(span[1], self.buffer.end - int(self.buffer.rate_hz / 4))
         return levels_of(self.context.witnesses(), self.testimony, (span[0], end), self.stretch)
+
+    def accord(self, numbers: np.ndarray, others: dict[str, float]) -> Accord:
+        """Of the last seconds of some frames."""
+        buffer = self.buffer
+        numbers = numbers[-self.stretch // buffer.length :]
+        start, end = buffer.sample_at(numbers[0]), buffer.sample_at(numbers[-1] + 1)
+        return Accord.of(buffer.rows(numbers), buffer.kept(max(start, end - self.stretch * 3 // 8), end), others)
 
     def hearing(self) -> frozenset[str]:
         return frozenset(each.name for each in self.context.witnesses() if each.testimony.hears_machine)

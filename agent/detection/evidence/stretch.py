@@ -101,11 +101,12 @@ class Stretch:
     @cached_property
     def accord(self) -> Accord | None:
         """Of the stretch's last seconds. None for a sensor that has no neighbours."""
-        known, segment = self.known, self.segment
+        known, numbers = self.known, self.segment.numbers
         if not known.context.name:
             return None
-        rows = segment.rows[-known.stretch // known.buffer.length :]
-        return Accord.of(rows, known.others(segment.inner, self.final))
+        return known.accord(
+            numbers, known.others((known.buffer.sample_at(numbers[0] + 1), self.segment.inner[1]), self.final)
+        )
 
     @cached_property
     def accord_before(self) -> Accord | None:
@@ -125,12 +126,14 @@ class Stretch:
 
     @property
     def is_felt_by_others(self) -> bool:
-        return self.step is not None and is_shared(self.step.size, self.step.others)
+        """What no machine makes is bad data even so, and comes from a supply or a cable tray that they share."""
+        is_proven = self.suspicion is not None and self.suspicion.is_proven
+        return not is_proven and self.step is not None and is_shared(self.step.size, self.step.others)
 
     @property
-    def is_abrupt(self) -> bool:
-        """A step that nobody saw happen may have been."""
-        return not self.joins_on
+    def is_sudden(self) -> bool:
+        """Whether the step was made within a few frames. One that nobody saw happen may have been."""
+        return not self.joins_on or self.known.history.accords.has_jumped
 
     @cached_property
     def _lone_step(self) -> Step | None:
@@ -142,9 +145,9 @@ class Stretch:
 
     @cached_property
     def lone_jump(self) -> Step | None:
-        """A fault that grows can raise every band alike too, but not from one sample to the next."""
+        """A fault that grows can raise every band alike too, but not at once."""
         step = self._lone_step
-        return step if step and step.is_one_factor and self.is_abrupt and not self.is_silent else None
+        return step if step and step.is_one_factor and self.is_sudden and not self.is_silent else None
 
     @cached_property
     def lone_fall(self) -> Step | None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
-from agent.detection.features import POWER
+from agent.detection.features import ECHO, LAGS, POWER
 from agent.detection.habits.memory import HabitMemory
-from agent.detection.habits.standstill import Standstill
+from agent.detection.habits.standstill import FAINTEST_MACHINE_G, Standstill
 from agent.detection.habits.states import OperatingStates
 from agent.detection.judged import Learned
 from agent.detection.segments.profile import Profile
@@ -15,6 +15,7 @@ from agent.detection.witnessed import Accords
 
 TELLING_FRAMES = 8  # to tell the machine's state by, unless they are half a second
 STEADY, STEADY_S = 0.2, 5.0  # a smaller step of the log power is looked at only so often
+TONAL = 0.15  # a mean autocorrelation that a sensor's own noise does not reach
 
 
 class MachineHistory:
@@ -28,6 +29,7 @@ class MachineHistory:
         self.standstill, self.states = Standstill(self._context), OperatingStates(bands)
         self._memories = {name: HabitMemory(bands + 2) for name in ("knocks", "bursts", "hisses")}
         self.accords = Accords()
+        self.hears_machine = False  # it runs, and the signal is more than the sensor's own noise
         self.usual: Measures | None = None  # of the latest stretch that passed a check
         self.hidden: Measures | None = None  # of a fault that may only have been drowned by the machine
         self.last_bias_end = -(1 << 62)
@@ -58,6 +60,9 @@ class MachineHistory:
         profile = Profile.of(rows)
         self.standstill.follow(profile, self._unseen_s)
         self.states.add(profile, self._unseen_s)
+        has_tones = np.abs(rows[:, ECHO][:, : LAGS // 2].mean(axis=0)).max() > TONAL  # at lags that no filter reaches
+        is_loud = self._context.in_g and profile.typical_sigma > 3 * FAINTEST_MACHINE_G
+        self.hears_machine = not self.standstill.stopped and bool(has_tones or is_loud or not profile.is_white)
         self._power, self._at_rest, self._unseen_s = power, speed == 0, 0.0
 
     def learned(self) -> Learned:

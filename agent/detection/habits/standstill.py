@@ -24,7 +24,6 @@ class Standstill:
         self._context = context
         self.running_rms = 0.0  # of a typical frame while the machine runs; 0 until it is known
         self.stopped = False
-        self.hears_machine = False  # the machine runs, and the signal is more than the sensor's own noise
         self._latest = self._quietest = math.inf  # typical standard deviations
         self._rest: Profile | None = None  # the floor that the machine has stopped at or started from
         self._running_hz = 0.0
@@ -48,9 +47,6 @@ class Standstill:
                 self._running_hz = context.measured_hz or 0.0
             self.running_rms, self._quietest = max(held, faded), math.inf
         self._latest = sigma
-        self.hears_machine = not self.stopped and (
-            not profile.is_white or (context.in_g and sigma > 3 * FAINTEST_MACHINE_G)
-        )
 
     def is_running(self, profile: Profile) -> bool:
         """Whether the machine is neither at rest nor on its way there."""

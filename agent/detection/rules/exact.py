@@ -17,18 +17,9 @@ APPROACH = 8  # samples, in which a wave reaches a rail without a jump
 GAP = "Samples never arrived or are not numbers. Check the sensor's link and power."
 
 
-def cutter(buffer: SignalBuffer) -> Cut:
-    def cut(faults: list[Fault]) -> list[Fault]:
-        for fault in faults:
-            buffer.remove(fault.start, fault.end)
-        return faults
-
-    return cut
-
-
 class Rules:
-    def __init__(self, buffer: SignalBuffer, cut: Cut | None = None) -> None:
-        self._buffer, self._cut = buffer, cut or cutter(buffer)
+    def __init__(self, buffer: SignalBuffer, cut: Cut) -> None:
+        self._buffer, self._cut = buffer, cut
         self._rails, self._with_rails = Rails(buffer), True
         self._shortest = max(round(STUCK_S * buffer.rate_hz), STUCK_SAMPLES)
         self._context = max(round(buffer.rate_hz), CONTEXT_SAMPLES)

@@ -8,7 +8,6 @@ import zlib
 import numpy as np
 
 from agent.detection.buffer import SignalBuffer
-from agent.detection.rules.exact import cutter
 from agent.detection.spans import Cut, Fault, runs
 
 LONGEST_PERIOD_S, LONGEST_PERIOD_SAMPLES = 2.0, 256  # the longer of the two
@@ -27,8 +26,8 @@ REPLAYED = "The same capture arrives again and again. Check the sensor and its f
 
 
 class Repeats:
-    def __init__(self, buffer: SignalBuffer, cut: Cut | None = None) -> None:
-        self._buffer, self._cut = buffer, cut or cutter(buffer)
+    def __init__(self, buffer: SignalBuffer, cut: Cut) -> None:
+        self._buffer, self._cut = buffer, cut
         self._longest = max(round(LONGEST_PERIOD_S * buffer.rate_hz), LONGEST_PERIOD_SAMPLES)
         self._fault: Fault | None = None
         self._period = 0  # 0 while a capture is replayed
