@@ -37,6 +37,10 @@ class CommandDesk:
             reply.reason += " The disk cannot be written, so a restart may undo this."
         return reply
 
+    def channels_in(self, target: str) -> list[str]:
+        """Raises Refused."""
+        return self._find(target)[1]
+
     def _change(self, command: Command) -> Reply:
         owner, channels = self._find(command.target)
         if command.action == "acknowledge":

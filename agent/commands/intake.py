@@ -78,9 +78,9 @@ class Intake:
         except TimeoutError:
             return reply_to(command, "The agent gave no answer in time. Look at the state.", ok=False)
 
-    def run(self, command: Command, origin: str, *, even_if_off: bool = False) -> Reply:
+    def run(self, command: Command, origin: str) -> Reply:
         """On the service's thread, at once and at any rate."""
-        if not (self._config().commands or even_if_off):
+        if not self._config().commands:
             return self.answered(reply_to(command, OFF, ok=False), origin)
         try:
             reply = self._carry_out(command)

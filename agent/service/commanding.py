@@ -1,6 +1,6 @@
 """The service's side of commands: its machines and channels, as commands see them."""
 
-import secrets
+import logging
 from collections.abc import Callable, Mapping
 
 from agent.commands.board import AlarmBoard
@@ -22,6 +22,8 @@ from agent.service.channel_runner import ChannelRunner
 from agent.service.orders import Orders
 from agent.service.shared import SharedServices
 
+log = logging.getLogger(__name__)
+
 ORIGIN = "the command line"
 
 
@@ -39,8 +41,8 @@ class Commanding:
         self._owners: tuple[Config, dict[str, Owner]] = shared.config, {}  # by channel, as matching patterns is slow
         self._ledger = Ledger(shared.state_dir)
         self.board = AlarmBoard(self._ledger, self)
-        desk = CommandDesk(self._ledger, self.board, self)
-        self.intake = Intake(lambda: shared.config, desk.carry_out, orders.post)
+        self._desk = CommandDesk(self._ledger, self.board, self)
+        self.intake = Intake(lambda: shared.config, self._desk.carry_out, orders.post)
 
     def problems(self) -> list[str]:
         """Safe from any thread, as are the marked machines and channels."""
@@ -67,12 +69,13 @@ class Commanding:
         if unknown := [name for name in targets if name not in running and not memory.load(name)]:
             raise RunError(f"the running agent has no channel {unknown[0]!r}; `vibgate status` lists its channels")
         for name in targets:
-            command = Command(id=secrets.token_hex(8), action="reset", target=name, note=note)
-            if name not in running:
+            if name in running:
+                for channel in self._desk.channels_in(name):
+                    self.reset(channel)
+            else:
                 memory.mark_reset(name)
-                self.note(name, "reset", note)
-            elif not (reply := self.intake.run(command, ORIGIN, even_if_off=True)).ok:
-                raise RunError(reply.reason)
+            self.note(name, "reset", note)
+            log.info("%s is reset from %s, and learns anew (note %r)", name, ORIGIN, note)
 
     def machines(self) -> Mapping[str, MachineState]:
         return self._shared.machines.states()

@@ -45,13 +45,13 @@ class AddressMap:
     def __init__(self, settings: ModbusSettings, state_dir: Path) -> None:
         self._path = state_dir / FILE_NAME
         self._saved: dict[int, Holder] = {}
-        self._unreadable: Exception | None = None
+        self.unreadable: Exception | None = None
         try:
             self._saved = msgspec.json.decode(self._path.read_bytes(), type=_Stored).blocks
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError, msgspec.DecodeError) as error:
-            self._unreadable = error
+            self.unreadable = error
         self.fixed = {Holder("machine", name): address for name, address in settings.machines.items()}
         self.fixed |= {Holder("channel", name): address for name, address in settings.channels.items()}
         self.holders = {address: holder for address, holder in self._saved.items() if holder not in self.fixed}
@@ -78,9 +78,9 @@ class AddressMap:
 
     def save(self) -> None:
         """If anything has changed. Raises OSError."""
-        if self._unreadable:
-            log.warning("%s is set aside, so addresses may have moved: %s", self._path, self._unreadable)
-            self._unreadable = None
+        if self.unreadable:
+            log.warning("%s is set aside, so addresses may have moved: %s", self._path, self.unreadable)
+            self.unreadable = None
             with suppress(OSError):
                 set_aside(self._path)
         if self.holders != self._saved:

@@ -23,7 +23,9 @@ def describe_map(config: Config, addresses: AddressMap) -> Iterator[str]:
             remark = _remark(holder, address, addresses, may_exist=in_use or bool(fleets))
             yield f"{address:>5}  {holder.kind} {holder.name}{remark}"
     if fleets:
-        yield "A device of a fleet is listed here once it has sent, if this user can read the state folder."
+        yield "A device of a fleet is listed here once it has sent."
+    if addresses.unreadable:
+        yield "The agent's saved addresses cannot be read; try sudo. Names that share an address may be listed wrongly."
     if machines or fleets:
         yield from _offsets("machine", layout.MACHINE)
     yield from _offsets("channel", layout.CHANNEL)

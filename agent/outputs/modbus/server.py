@@ -84,7 +84,8 @@ class ModbusServer(Output):
         try:
             self._listening.result()
         except (OSError, UnicodeError) as error:
-            cause = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else error
+            number = getattr(error, "errno", None) or 0  # asyncio's own text repeats the address
+            cause = os.strerror(number) if number > 0 else error
             raise RunError(f"Modbus cannot listen on {place}: {cause}; check its `host` and `port`") from error
         log.info("Modbus listens on %s", place)
 
