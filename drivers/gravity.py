@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.source import G_PER_UNIT, Block, Samples
 
@@ -18,7 +19,7 @@ _LARGEST_OFFSET_G = 0.09  # of a sensor that does not pass gravity
 _UNIT_TOLERANCE = 0.06
 
 
-def steady_pull(axes: Samples) -> float | None:
+def steady_pull(axes: NDArray[np.floating]) -> float | None:
     """The length of the mean of (frames, 3), where it stands still and stands out of the vibration."""
     values = axes[np.isfinite(axes).all(axis=1)].astype(np.float64)
     if len(values) < _FEWEST_FRAMES or np.count_nonzero(np.ptp(values, axis=0)) == 2:

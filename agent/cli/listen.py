@@ -18,7 +18,9 @@ from agent.config.root import Config
 from agent.errors import RunError, UsageError
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, BrokerSettings
 from drivers.broker.subscription import Subscription
-from drivers.mqtt.guess.mappings import HeardMessage, Keys, TriedMapping, likely_mappings, messages_per_s, try_settings
+from drivers.gravity import axis_triples, gravity_doubt, steady_pull, unit_of
+from drivers.mqtt.guess.heard import HeardMessage, Keys, messages_per_s, rounded_pace
+from drivers.mqtt.guess.mappings import NoWaveform, TriedMapping, joins_up, likely_mappings, try_settings
 from drivers.mqtt.guess.topics import topic_keys
 from drivers.mqtt.source import MqttSettings, credential_for
 from drivers.mqtt.topic import TopicPattern
@@ -29,10 +31,6 @@ if TYPE_CHECKING:
 
 MOST_BYTES, MOST_MESSAGES = 32 << 20, 20_000
 SHOWN_TOPICS, SHOWN_BYTES = 8, 72
-USUAL_RATES_HZ = (
-    *(base * 2**power for base in (50, 62.5, 52) for power in range(11)),
-    *(1500, 2500, 3000, 5000, 6000, 10_000, 12_000, 20_000, 24_000, 44_100, 48_000, 96_000),
-)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -70,16 +68,17 @@ def run(args: Namespace) -> int:
         _comment(f"... and {len(busiest) - SHOWN_TOPICS} more topics")
     _comment(f"The first message on {busiest[0][0].topic}: {_preview(busiest[0][0].content)}", "")
     if source:
-        samples, _, dropped = try_settings(source, messages)
-        _comment(
-            f"The config's source reads {len(messages) - dropped} of {len(messages)} messages.", *_levels(samples), ""
-        )
+        _comment(*_verdict_on(source, messages), "")
     keys, heard = topic_keys(busiest)
-    if not (mappings := likely_mappings(heard)):
-        raise RunError("no mapping gives a plausible signal. Listen for longer, or take the layout from the firmware")
+    try:
+        mappings = likely_mappings(heard)
+    except NoWaveform as cause:
+        raise RunError(
+            f"no mapping gives a waveform: {cause}. Listen for longer, or take the layout from the firmware"
+        ) from cause
     _comment("Mappings that give a plausible signal, the likeliest first. At rest, only gravity moves the mean.")
     for number, mapping in enumerate(mappings, 1):
-        _comment(f"{number}. {_flow(mapping.keys or {'format': 'json'})}", *_levels(mapping.samples))
+        _comment(f"{number}. {_flow(mapping.keys or {'format': 'json'})}", *_levels(mapping.trial.samples))
     own_broker = {"mqtt": dict(zip(("host", "port"), broker.address, strict=True))} if args.host or args.port else {}
     print("sources:", *_snippet(mappings[0], keys | own_broker | mappings[0].keys, len(heard)), sep="\n")
     return 0
@@ -156,32 +155,60 @@ def _levels(samples: Samples) -> Iterator[str]:
             )
 
 
+def _verdict_on(source: MqttSettings, messages: list[HeardMessage]) -> Iterator[str]:
+    trial = try_settings(source, messages)
+    yield f"The config's source reads {len(messages) - trial.dropped} of {len(messages)} messages."
+    yield from _levels(trial.samples)
+    names = source.channels_of(trial.blocks[0].device) if trial.blocks and source.unit else []
+    yield from (f"Warning: {doubt}." for doubt in (trial.doubt, gravity_doubt(trial.samples, names)) if doubt)
+
+
 def _snippet(mapping: TriedMapping, keys: Keys, messages: int) -> Iterator[str]:
     topic = keys["topic"]
     name = DEVICE if DEVICE in topic or "device" in keys.get("paths", ()) else "sensor"
-    count = mapping.samples.shape[1]
+    count = mapping.trial.samples.shape[1]
     channels = (
         [name] if count == 1 else [f"{name}-{ending}" for ending in ("xyz" if count == 3 else range(1, count + 1))]
     )
     yield "  - type: mqtt"
     for key, value in keys.items():
         yield f"    {key}: {_flow(value)}"
-    paced_hz, rate_hz = mapping.paced_hz, mapping.stated_hz
     joined = "{part}" in topic or {"part", "offset"} & set(keys.get("paths", ()))
+    paced_hz, rate_hz = mapping.paced_hz, mapping.stated_hz or mapping.stamped_hz
     if not joined and (messages < 3 or (paced_hz and paced_hz < 0.5 * (rate_hz or LOWEST_RATE_HZ))):
         yield "    snapshots: true  # if it pauses between captures"
-    if rate_hz:
-        yield f"    # The messages state {rate_hz:g} Hz" + (
-            f", and bring {paced_hz:.0f} samples a second." if paced_hz else "."
-        )
-    elif paced_hz and LOWEST_RATE_HZ * 0.95 <= paced_hz <= HIGHEST_RATE_HZ:
-        usual_hz = min(USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz / paced_hz - 1))
-        rate_hz = usual_hz if abs(usual_hz / paced_hz - 1) < 0.06 else round(paced_hz)
-        yield f"    rate: {rate_hz:g}  # {paced_hz:.0f} samples a second arrived: check it against the sensor's setting"
-    else:
-        yield "    rate: HZ  # fill in the sensor's rate: the messages do not show it"
-    yield "    # unit: g  # or mg, m/s2, mm/s2. For counts, write each channel as {name: NAME, scale: UNITS_PER_COUNT}"
+    yield from (f"    {line}" for line in (*_rate_lines(mapping), *_unit_lines(mapping.trial.samples, channels)))
+    if mapping.trial.doubt:
+        yield f"    # Warning: {mapping.trial.doubt.partition(';')[0]}."
     yield f"    channels: {_flow(channels)}"
+
+
+def _rate_lines(mapping: TriedMapping) -> Iterator[str]:
+    paced_hz, found_hz = mapping.paced_hz, mapping.stamped_hz or mapping.paced_hz
+    arrived = f"{paced_hz:.0f} samples a second arrived" if paced_hz else ""
+    if mapping.stated_hz:
+        yield f"# The messages state {mapping.stated_hz:g} Hz{arrived and ', and '}{arrived}."
+    elif not found_hz or not LOWEST_RATE_HZ * 0.95 <= found_hz <= HIGHEST_RATE_HZ * 1.05:
+        yield "rate: HZ  # fill in the sensor's rate: the messages do not show it"
+    else:
+        rate_hz = min(max(mapping.stamped_hz or rounded_pace(found_hz), LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
+        by_stamps = (
+            "by the stamps or the count" if mapping.stamped_hz and abs((paced_hz or 0) / rate_hz - 1) > 0.06 else ""
+        )
+        basis = ", though ".join(filter(None, [by_stamps, arrived]))
+        yield f"rate: {rate_hz:g}  # {basis}: check it against the sensor's setting"
+        if (paced_hz or 0) > found_hz / 2 and not joins_up(mapping.trial.blocks):
+            yield "# The signal jumps between messages. If each is a capture, set `snapshots: true` and the true rate."
+
+
+def _unit_lines(samples: Samples, channels: list[str]) -> Iterator[str]:
+    pull = next((steady_pull(samples[:, triple]) for triple in axis_triples(channels)), None)
+    if pull and (unit := unit_of(pull)):
+        yield f"unit: {unit}  # as gravity reads {pull:.4g}"
+        return
+    yield "# unit: g  # or mg, m/s2, mm/s2. For counts, write each channel as {name: NAME, scale: UNITS_PER_COUNT}"
+    if pull:
+        yield f"# If the mean of {pull:.4g} is gravity, the scale to g is about {1 / pull:.4g}."
 
 
 def _flow(value: object) -> str:

@@ -1,6 +1,8 @@
 """An accelerometer's folder in sysfs."""
 
+import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from drivers.iio.frames import FrameLayout
@@ -8,6 +10,11 @@ from drivers.iio.frames import FrameLayout
 TIMESTAMP = "in_timestamp"
 _RATE_FILES = ("in_accel_sampling_frequency", "sampling_frequency")  # a driver may list under one, and set the other
 _INVENSENSE = re.compile(r"mpu[69]\d{3}|i[ac]m206\d\d\w*")  # inv_mpu6050 lists up to 500 Hz, and takes 1000
+# The adxl345 driver runs these at full resolution, where a count is so many m/s² at every range. Newer kernels report
+# a smaller scale all the same. It also empties the chip's FIFO of 32 frames, unseen, if that overruns.
+_ADXL345_COUNT = {"adxl345": 0.038312, "adxl346": 0.038312, "adxl375": 0.48}
+_ADXL345_WATERMARK = 16
+_CLOSE_ENOUGH = 0.02
 
 
 class IioDevice:
@@ -44,7 +51,16 @@ class IioDevice:
     def calibration(self, axis: str) -> tuple[float, float]:
         """The offset in counts, and m/s² per count."""
         offset = self._read(f"in_accel_{axis}_offset") or self._read("in_accel_offset") or 0
-        return float(offset), float(self._read(f"in_accel_{axis}_scale") or self._require("in_accel_scale"))
+        scale = float(self._read(f"in_accel_{axis}_scale") or self._require("in_accel_scale"))
+        return float(offset), max(scale, _ADXL345_COUNT.get(self.name, scale))
+
+    def set_attribute(self, name: str, value: str) -> None:
+        """A driver takes a number only with all the digits that it lists, so 0.038 stands for 0.038312."""
+        with suppress(ValueError):
+            listed = (self._read(f"{name}_available") or "").split()
+            nearest = min(listed, key=lambda text: abs(float(text) - float(value)))
+            value = nearest if math.isclose(float(nearest), float(value), rel_tol=_CLOSE_ENOUGH) else value
+        self.write(name, value)
 
     def select(self, elements: list[str]) -> FrameLayout:
         """Put these, and nothing else, into each frame."""
@@ -62,7 +78,7 @@ class IioDevice:
             self.write("current_timestamp_clock", "monotonic")  # a step of the wall clock would read as a gap
         self.write(f"{self._buffer}/length", length)
         if self._has(f"{self._buffer}/watermark"):
-            self.write(f"{self._buffer}/watermark", watermark)
+            self.write(f"{self._buffer}/watermark", max(1, min(watermark, self._safe_watermark or watermark)))
         self.write(f"{self._buffer}/enable", 1)
 
     def stop(self) -> None:
@@ -76,6 +92,13 @@ class IioDevice:
             path.write_text(f"{value}\n")
         except OSError as error:  # a driver's refusal comes without the file's name
             raise OSError(error.errno, f"cannot write {value}: {error.strerror}", str(path)) from error
+
+    @property
+    def _safe_watermark(self) -> int | None:
+        """Half of the chip's own FIFO, which leaves the driver time to empty it."""
+        if self.name in _ADXL345_COUNT:
+            return _ADXL345_WATERMARK
+        return int(self._read(f"{self._buffer}/hwfifo_watermark_max") or 0) // 2 or None
 
     @property
     def _rate_file(self) -> str:

@@ -17,6 +17,7 @@ from msgspec import Meta, field
 from drivers.broker.settings import BrokerSettings
 from drivers.capture_clock import CaptureClock
 from drivers.found import Found
+from drivers.gravity import GravityWatch
 from drivers.iio.device import TIMESTAMP, IioDevice, accelerometers
 from drivers.iio.frames import TimestampGaps, with_short_gaps_filled
 from drivers.mqtt.drops import DropLog
@@ -83,6 +84,10 @@ class IioSource(Source):
         self._settings = settings
         self._place = f"IIO accelerometer {settings.device or ''}".strip()
         self._drops = DropLog(self._place, self.counters)
+        self._gravity = GravityWatch(settings.channel_names)
+
+    def warnings(self) -> dict[str, str]:
+        return {"gravity": doubt} if (doubt := self._gravity.doubt) else {}
 
     def blocks(self, stop: Event) -> Iterator[Block]:
         try:
@@ -90,7 +95,9 @@ class IioSource(Source):
             # Opened first: where another program holds the device, its settings stay as they are.
             node = os.open(self._settings.dev_root / device.folder.name, os.O_RDONLY | os.O_NONBLOCK)
             try:
-                yield from self._capture(device, node, stop)
+                for block in self._capture(device, node, stop):
+                    self._gravity.see(block)
+                    yield block
             finally:
                 with suppress(OSError, ValueError):  # it may be gone
                     device.stop()
@@ -139,7 +146,7 @@ class IioSource(Source):
     def _configure(self, device: IioDevice) -> float:
         device.stop()
         for name, value in self._settings.attributes.items():
-            device.write(name, value)
+            device.set_attribute(name, value)
         if self._settings.rate:
             device.set_rate(self._settings.rate)
         if not LOWEST_RATE_HZ <= (rate_hz := device.rate_hz) <= HIGHEST_RATE_HZ:
@@ -162,6 +169,7 @@ def _whole_frames(node: int, frame_bytes: int, capacity: int, stop: Event) -> It
         if whole := len(data) - len(data) % frame_bytes:
             yield data[:whole]
             data = data[whole:]
+            stop.wait(_BLOCK_S / 2)  # a low watermark would wake it hundreds of times a second
 
 
 def discover() -> list[Found]:

@@ -1,24 +1,21 @@
-"""Joins a capture that comes in several messages, within bounds of size and time."""
+"""Tells which capture each piece belongs to, through losses, copies and changes of order."""
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from itertools import pairwise, takewhile
+from typing import Annotated
 
-import numpy as np
 from msgspec import Meta
-from numpy.typing import NDArray
 
 from drivers.broker.settings import MAX_PAYLOAD_BYTES
+from drivers.mqtt.capture import MOST_PIECES, Capture, JoinedCapture, Piece, oversized
 from drivers.mqtt.drops import Dropped
+from drivers.mqtt.past_captures import SHORTEST_PAUSE_S, PastCaptures
 from drivers.mqtt.payload.decoder import Payload, PayloadDecoder
-from drivers.mqtt.payload.facts import Facts
-from drivers.mqtt.payload.json_paths import shown
 from drivers.settings import Settings
 
-MOST_PIECES = 16_384
-STRAGGLER_S = 2.0  # the wait for pieces that have been overtaken
-_BYTES_PER_PIECE = 500  # Python's own
+STRAGGLER_S = 2.0  # the least wait for pieces that have been overtaken
+_PLAIN_BYTES = 48  # a piece that packs into less may recur by chance, as padding or a dead axis does
 
 
 class JoinSettings(Settings, frozen=True):
@@ -32,191 +29,177 @@ class JoinSettings(Settings, frozen=True):
     ] = 25.0
 
 
-class JoinedCapture(NamedTuple):
-    values: NDArray[Any]  # (frames, channels)
-    facts: Facts
-    missing: NDArray[np.bool_] | None  # for each value
-
-
-@dataclass
-class _OpenCapture:
-    name: str | None
-    heard_at: float
-    by_offset: bool  # or else by part
-    pieces: dict[int, Payload] = field(default_factory=dict)  # by part or offset
-    items: int = 0  # of all bodies
-    count: int | None = None  # `parts` or `total`
-    items_per_offset: int | None = None
-
-
 class CaptureJoiner:
-    """Of one device. Two captures can be open at a time. Times are monotonic seconds."""
+    """Of one device. Two captures can be open at a time. Times are monotonic seconds.
+
+    A name settles where a piece belongs. Without one, or where a name recurs, the next capture begins after a long
+    pause or with a piece whose place is taken. The pieces just before that one may then be the new capture's too, so
+    a capture that came out of order waits a little. This fails where captures follow each other without a pause and
+    a whole capture's worth of pieces is lost in one run.
+
+    A piece is stale if a closed capture had it or missed it. Stale pieces alone make a capture only if it is whole,
+    as from a sensor that is stuck.
+    """
 
     def __init__(
         self, settings: JoinSettings, decoder: PayloadDecoder, note: Callable[[str, str], None], *, planar: bool
     ) -> None:
         self._settings, self._decoder, self._note, self._planar = settings, decoder, note, planar
-        self._open: list[_OpenCapture] = []
-        self._closed: tuple[str | None, float, dict[int, int]] = (None, 0.0, {})  # name, until, checksum by place
-        self._usual_places: tuple[int, int] | None = None  # the lowest and highest of the last capture
+        self._open: list[Capture] = []
+        self._past = PastCaptures()
+        self._previous: tuple[str | None, int, float] | None = None  # the last piece's name, place and arrival
 
     @property
     def held_bytes(self) -> int:
-        return sum(_held_bytes(capture) for capture in self._open)
+        return sum(capture.held_bytes for capture in self._open)
 
-    def add(self, piece: Payload, now: float) -> list[JoinedCapture]:
+    def add(self, payload: Payload, now: float) -> list[JoinedCapture]:
         """The captures that are finished now. Raises Dropped."""
-        facts = piece.facts
-        place, count = self._place_and_count(piece)
-        name, until, checksums = self._closed
-        capture = next((each for each in reversed(self._open) if each.name == facts.capture), None)
-        just_closed = not capture and name is not None and name == facts.capture and now < until
-        if just_closed and checksums.get(place) in (None, zlib.crc32(piece.body.data)):  # else the name is used again
-            raise Dropped(f"capture {shown(name)} is already closed", "late")
-        if capture and place in capture.pieces:
-            if capture.pieces[place].body.tobytes() == piece.body.tobytes():
-                raise Dropped(f"it is a second copy of piece {place}", "repeated")
+        name, (place, count) = payload.facts.capture, self._place_and_count(payload)
+        mark = hash((name, place, payload.body.tobytes()))
+        capture = next((each for each in reversed(self._open) if each.name == name), None)
+        held = capture.pieces.get(place) if capture else None
+        is_copy = self._past.holds(mark) or (held is not None and held.mark == mark)
+        if capture and not self._has_own_name(capture) and now - capture.latest.arrived_at > self._past.next_capture_s:
+            capture = held = None
+        is_stale = is_copy or (self._past.lacks(name, place) and bool(capture or self._past.is_recent(name, now)))
+        piece = Piece(payload.body, payload.facts, place, count, now, mark, is_stale)
+        if (held and held.mark == mark) or (is_copy and (name or (capture and capture.fresh)) and not _is_plain(piece)):
+            raise Dropped(f"it is a second copy of piece {place}", "repeated")
+        if capture and not is_copy and not capture.fresh and self._holds_copies(capture):
             capture = None
+        self._note_pace(piece)
         if capture is None:
-            self._open.append(capture := _OpenCapture(facts.capture, now, facts.offset is not None))
-        elif (
-            len(capture.pieces) >= MOST_PIECES
-            or (capture.items + len(piece.body)) * piece.body.itemsize > MAX_PAYLOAD_BYTES
-        ):
-            raise _oversized()
-        capture.pieces[place], capture.heard_at, capture.count = piece, now, count or capture.count
-        capture.items += len(piece.body)
-        self._find_unit(capture, place)
+            self._begin([piece])
+        elif held is None:
+            capture.put(piece)
+        else:
+            self._settle_clash(capture, piece)
         return self.release(now)
 
     def release(self, now: float) -> list[JoinedCapture]:
         joined = []
         while self._open and self._is_due(self._open[0], now):
-            capture = self._open.pop(0)
-            checksums = {place: zlib.crc32(piece.body.data) for place, piece in capture.pieces.items()}
-            self._closed = capture.name, now + self._settings.timeout_s, checksums
-            try:
-                joined.append(self._join(capture))
-            except Dropped as drop:
-                self._note(drop.cause, f"dropped a capture, as {drop}")
+            joined += self.close_oldest()
         return joined
 
-    def _place_and_count(self, piece: Payload) -> tuple[int, int | None]:
-        facts = piece.facts
+    def close_oldest(self) -> list[JoinedCapture]:
+        """With a gap for whatever has not come."""
+        capture = self._open.pop(0)
+        try:
+            joined = capture.join(self._past.parts)
+        except Dropped as drop:
+            self._note(drop.cause, f"dropped a capture, as {drop}")
+            return []
+        if joined.lost_share and not capture.fresh:
+            self._discard(capture)
+            return []
+        if joined.lost_share:
+            self._note("incomplete", f"{joined.lost_share:.0%} of a capture never arrived, and is a gap")
+        self._past.note_closed(capture)
+        return [joined]
+
+    def _place_and_count(self, payload: Payload) -> tuple[int, int | None]:
+        facts = payload.facts
         if facts.offset is not None:
-            place, count, most = facts.offset, facts.total, MAX_PAYLOAD_BYTES // piece.body.itemsize
+            place, count, most = facts.offset, facts.total, MAX_PAYLOAD_BYTES // payload.body.itemsize
         elif facts.part is not None:
             place, count, most = facts.part, facts.parts or self._settings.parts, MOST_PIECES
         else:
             raise Dropped("it says neither its `part` nor its `offset`")
         if max(place, count or 0) > most:
-            raise _oversized()
-        if not len(piece.body) or (count and place > count):
+            raise oversized()
+        if not len(payload.body) or (count and place > count):
             raise Dropped(f"its piece at {place} is empty or lies outside its capture")
         return place, count
 
-    def _find_unit(self, capture: _OpenCapture, place: int) -> None:
-        """An offset may count samples, values or bytes: two pieces that adjoin show which."""
-        piece = capture.pieces[place]
-        if capture.items_per_offset is None and capture.by_offset:
-            for unit in (*self._decoder.sizes(piece.body), 1):
-                for start in list(capture.pieces)[-2:]:
-                    if start + len(capture.pieces[start].body) / unit in capture.pieces:
-                        capture.items_per_offset = unit
-                        return
+    def _begin(self, pieces: list[Piece]) -> None:
+        for leftover in [each for each in self._open if not each.fresh and not self._may_be_whole(each)]:
+            self._open.remove(leftover)
+            self._discard(leftover)
+        countdown, unit = self._settings.countdown, self._past.items_per_offset
+        self._open.append(capture := Capture(pieces[0], self._decoder, unit, countdown=countdown, planar=self._planar))
+        for piece in pieces[1:]:
+            capture.put(piece)
 
-    def _unit(self, capture: _OpenCapture) -> int:
-        """Samples, until two pieces show otherwise."""
-        first = next(iter(capture.pieces.values()))
-        return capture.items_per_offset or self._decoder.sizes(first.body)[0]
+    def _discard(self, leftover: Capture) -> None:
+        for place, piece in leftover.pieces.items():
+            cause = "repeated" if self._past.holds(piece.mark) else "late"
+            self._note(cause, f"ignored piece {place}, as its capture is already closed")
+            if cause == "late":
+                self._past.note_late(place)
 
-    def _is_due(self, capture: _OpenCapture, now: float) -> bool:
-        later = self._open[1:]
-        if self._is_whole(capture) or len(later) > 1 or (later and later[0].name == capture.name):
+    def _settle_clash(self, capture: Capture, piece: Piece) -> None:
+        """The place is taken: by a straggler of the last capture, or because the next capture has begun."""
+        arrivals = list(capture.pieces.values())
+        held = capture.pieces[piece.place]
+        since = [*arrivals[list(capture.pieces).index(piece.place) :], piece]
+        pauses = [later.arrived_at - earlier.arrived_at for earlier, later in pairwise(since)]
+        longest = max(pauses)
+        if longest > max(SHORTEST_PAUSE_S, 2 * self._past.pace_s):
+            moved = since[pauses.index(longest) + 1 : -1]
+        elif held.is_stale and self._precedes(arrivals[-1].place, piece.place):
+            capture.take(piece.place)
+            capture.put(piece)
+            self._note("late", f"ignored piece {piece.place}, as its capture is already closed")
+            return
+        else:
+            moved = [*takewhile(lambda each: self._precedes(each.place, piece.place), reversed(arrivals))][::-1]
+            if not any(map(self._is_first, moved)):  # they may be either capture's, so they are a gap in both
+                for unsure in moved:
+                    capture.take(unsure.place)
+                moved = []
+        self._begin([*(capture.take(each.place) for each in moved), piece])
+
+    def _note_pace(self, piece: Piece) -> None:
+        if (
+            self._previous
+            and self._previous[0] == piece.facts.capture
+            and self._precedes(self._previous[1], piece.place)
+        ):
+            self._past.note_pause(piece.arrived_at - self._previous[2])
+        if self._is_first(piece) and not self._past.holds(piece.mark):
+            self._past.note_start(piece)
+        self._previous = piece.facts.capture, piece.place, piece.arrived_at
+
+    def _is_due(self, capture: Capture, now: float) -> bool:
+        later, usual = [each for each in self._open[1:] if each.fresh], self._past.parts
+        if len(later) > 1 or any(each.name == capture.name for each in self._open[1:]) or (later and not capture.fresh):
             return True
-        timeout_s = self._settings.timeout_s
-        return now - capture.heard_at > (
-            min(STRAGGLER_S, timeout_s) if later or self._has_ended(capture) else timeout_s
-        )
+        is_whole = capture.is_whole(usual)
+        if is_whole and not self._may_be_mixed(capture):
+            return True
+        wait_s = self._settings.timeout_s
+        if is_whole or later or capture.has_ended(usual):
+            wait_s = min(wait_s, max(STRAGGLER_S, 2 * self._past.pace_s))
+        return now - capture.latest.arrived_at > wait_s
 
-    def _is_whole(self, capture: _OpenCapture) -> bool:
-        pieces, count = capture.pieces, capture.count
-        if capture.by_offset:
-            return capture.items == (count or 0) * self._unit(capture)
-        if self._settings.countdown and not count and self._usual_places:
-            return 0 in pieces and len(pieces) > max(self._usual_places[1], *pieces)
-        return len(pieces) == count
+    def _may_be_mixed(self, capture: Capture) -> bool:
+        steps = list(pairwise(capture.pieces.values()))
+        if all(self._precedes(earlier.place, later.place) for earlier, later in steps):
+            return False
+        paused = any(later.arrived_at - earlier.arrived_at > SHORTEST_PAUSE_S for earlier, later in steps)
+        return paused or not self._has_own_name(capture)
 
-    def _has_ended(self, capture: _OpenCapture) -> bool:
-        """Whether its last piece seems to have come."""
-        place, count = next(reversed(capture.pieces)), capture.count
+    def _may_be_whole(self, capture: Capture) -> bool:
+        usual = self._past.parts
+        return capture.is_whole(usual) or (len(capture.pieces) > 1 and capture.has_ended(usual))
+
+    def _holds_copies(self, capture: Capture) -> bool:
+        return self._past.holds(capture.latest.mark) and not _is_plain(capture.latest)
+
+    def _has_own_name(self, capture: Capture) -> bool:
+        return capture.name is not None and not self._past.has_name(capture.name)
+
+    def _precedes(self, place: int, other: int) -> bool:
+        return place > other if self._settings.countdown else place < other
+
+    def _is_first(self, piece: Piece) -> bool:
+        usual = self._past.parts
         if self._settings.countdown:
-            return 0 in capture.pieces
-        if not count:
-            return self._usual_places is not None and place == self._usual_places[1]
-        if capture.by_offset:
-            return place + len(capture.pieces[place].body) / self._unit(capture) >= count
-        return place >= count - (0 in capture.pieces)
-
-    def _join(self, capture: _OpenCapture) -> JoinedCapture:
-        starts, length, sure = self._offsets(capture) if capture.by_offset else self._parts(capture)
-        self._usual_places = min(capture.pieces), max(capture.pieces)
-        pieces = [capture.pieces[place] for place in starts]
-        facts = Facts(
-            *(next((v for v in told if v is not None), None) for told in zip(*(p.facts for p in pieces), strict=True))
-        )
-        if length * pieces[0].body.itemsize > MAX_PAYLOAD_BYTES:
-            raise _oversized()
-
-        def values(filler: int) -> NDArray[Any]:
-            body: NDArray[Any] = np.full(length, filler, pieces[0].body.dtype)
-            for start, piece in zip(starts.values(), pieces, strict=True):
-                body[start : start + len(piece.body)] = piece.body
-            return self._decoder.values(body)
-
-        joined = values(0)
-        if length == capture.items:
-            return JoinedCapture(joined, facts, None)
-        self._note("incomplete", f"{1 - capture.items / length:.0%} of a capture never arrived, and is a gap")
-        # Whatever depends on the filler has a missing byte in it.
-        return JoinedCapture(joined, facts, joined != values(255) if sure else np.ones(joined.shape, bool))
-
-    def _offsets(self, capture: _OpenCapture) -> tuple[dict[int, int], int, bool]:
-        """Where each piece starts, in the order of the samples; the whole length; and whether those are sure."""
-        unit, end = self._unit(capture), 0
-        if list(capture.pieces) == [0]:  # a lone piece proves no unit, and is whole if its length fits one
-            units = self._decoder.sizes(capture.pieces[0].body)
-            unit = next((each for each in (*units, 1) if capture.items == (capture.count or 0) * each), unit)
-        starts = {place: place * unit for place in sorted(capture.pieces)}
-        for place, start in starts.items():
-            if start < end:
-                raise Dropped("its pieces overlap; check `offset`")
-            end = start + len(capture.pieces[place].body)
-        frame = self._decoder.sizes(capture.pieces[place].body)[0]
-        length = max(end, (capture.count or 0) * unit)
-        return starts, length + (-length % frame if length > capture.items else 0), True
-
-    def _parts(self, capture: _OpenCapture) -> tuple[dict[int, int], int, bool]:
-        """As `_offsets`. A missing piece is taken to be as long as the longest."""
-        pieces, count, countdown = capture.pieces, capture.count, self._settings.countdown
-        usual_lowest, usual_highest = self._usual_places or (1, 0)
-        lowest = 0 if countdown or 0 in pieces else 1 if count in pieces else min(usual_lowest, 1)
-        highest = max(*pieces, lowest + count - 1 if count else usual_highest)
-        order = range(highest, -1, -1) if countdown else range(lowest, highest + 1)
-        longest = max(len(piece.body) for piece in pieces.values())
-        sizes = [len(pieces[place].body) if place in pieces else longest for place in order]
-        frame = self._decoder.sizes(next(iter(pieces.values())).body)[0]
-        sure = not self._planar or order[-1] in pieces
-        if len(pieces) < len(order) and (short := -sum(sizes) % frame):
-            sure = not self._planar and not (order[0] in pieces and order[-1] in pieces)
-            sizes[0 if order[-1] in pieces and sure else -1] += short
-        starts = np.cumsum([0, *sizes]).tolist()
-        return {place: start for place, start in zip(order, starts, strict=False) if place in pieces}, starts[-1], sure
+            return piece.place >= (piece.count - 1 if piece.count else usual.highest if usual else 0)
+        return piece.place <= (min(usual.lowest, 1) if usual else 0)
 
 
-def _held_bytes(capture: _OpenCapture) -> int:
-    return capture.items * next(iter(capture.pieces.values())).body.itemsize + len(capture.pieces) * _BYTES_PER_PIECE
-
-
-def _oversized() -> Dropped:
-    return Dropped(f"its capture is over {MAX_PAYLOAD_BYTES >> 20} MiB or {MOST_PIECES:,} pieces", "oversized")
+def _is_plain(piece: Piece) -> bool:
+    return len(zlib.compress(piece.body[:1024].tobytes())) < _PLAIN_BYTES

@@ -2,22 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.broker.settings import MAX_PAYLOAD_BYTES
+from drivers.gravity import GravityWatch
+from drivers.mqtt.capture import JoinedCapture
 from drivers.mqtt.drops import DropLog, Dropped
-from drivers.mqtt.guess.byte_order import ByteOrderCheck
-from drivers.mqtt.join import CaptureJoiner, JoinedCapture
+from drivers.mqtt.guess.format_check import FormatCheck
+from drivers.mqtt.join import CaptureJoiner
 from drivers.mqtt.payload.decoder import Payload, PayloadDecoder
 from drivers.mqtt.payload.facts import Facts
 from drivers.mqtt.payload.json_paths import shown
 from drivers.mqtt.sequence import SequenceFollower
 from drivers.mqtt.settings import TopicSettings
+from drivers.mqtt.stamps import StampGaps
 from drivers.mqtt.topic import TopicPattern
 from drivers.settings import is_name
 from drivers.source import Block
@@ -30,8 +33,13 @@ _SCALED_AT_ONCE = 1 << 14  # frames, which keeps the temporaries small
 
 @dataclass
 class _Sender:
+    """All that is kept of one device, so that nothing it sends reaches another."""
+
     sequence: SequenceFollower
     joiner: CaptureJoiner
+    format: FormatCheck
+    gravity: GravityWatch
+    stamps: StampGaps = field(default_factory=StampGaps)
     wildcards: tuple[str, ...] | None = None
     topic: str = ""
 
@@ -43,7 +51,6 @@ class TopicReceiver:
         self._settings, self._gains = settings, settings.gains()
         self._is_fleet, self._joins = settings.is_fleet, settings.joins
         self._pattern, self._decoder = TopicPattern(settings.topic), PayloadDecoder(settings)
-        self._byte_order = ByteOrderCheck(settings)
         self._drops = DropLog(settings.topic, counters)
         self._senders: dict[str, _Sender] = {}
         self._delivered = False
@@ -57,7 +64,15 @@ class TopicReceiver:
 
     def warnings(self, now: float) -> dict[str, str]:
         current = {subject: text for subject, (text, until) in self._warnings.copy().items() if now < until}
-        return current | ({"format": doubt} if (doubt := self._byte_order.doubt) else {})
+        senders = self._senders.copy()
+        for subject, doubts in (
+            ("format", {device: sender.format.doubt for device, sender in senders.items()}),
+            ("gravity", {device: sender.gravity.doubt for device, sender in senders.items()}),
+        ):
+            if doubted := [device for device, doubt in doubts.items() if doubt]:
+                whose = f" ({len(doubted)} device(s), such as {doubted[0]!r})" if self._is_fleet else ""
+                current[subject] = f"{doubts[doubted[0]]}{whose}"
+        return current
 
     def receive(self, topic: str, content: bytes, now: float, *, retained: bool = False) -> list[Block]:
         try:
@@ -69,12 +84,10 @@ class TopicReceiver:
                 self._drops.note(drop.cause, f"dropped a message{sender}, as {drop}")
             return []
 
-    def release(self, now: float) -> list[Block]:
-        """The blocks that have waited long enough for other messages."""
-        blocks = []
+    def release(self, now: float) -> Iterator[Block]:
+        """The blocks that have waited long enough for other messages. One device's at a time, to bound the memory."""
         for device, sender in self._senders.items():
-            blocks += sender.sequence.release(now) + self._captures(sender.joiner.release(now), device)
-        return [block for block in blocks if block.lost or len(block.samples)]
+            yield from self._watched(sender.sequence.release(now) + self._captures(sender.joiner.release(now), device))
 
     def _receive(self, topic: str, content: bytes, now: float, *, retained: bool) -> list[Block]:
         if (found := self._pattern.read(topic)) is None:
@@ -93,9 +106,15 @@ class TopicReceiver:
         if self._is_fleet and device not in self._senders and (refusal := self._refusal(device)):
             self._warnings["devices"] = refusal, now + WARNING_S
             raise Dropped(refusal, "refused")
-        self._byte_order.study(payload.body)
         blocks = self._join(payload, device, now) if self._joins else self._follow(payload, device, now)
-        self._check_one_sender(self._sender(device), topic, wildcards, now)
+        sender = self._sender(device)
+        sender.format.study(payload.body)
+        self._check_one_sender(sender, topic, wildcards, now)
+        return self._watched(blocks)
+
+    def _watched(self, blocks: list[Block]) -> list[Block]:
+        for block in blocks:
+            self._senders[block.device].gravity.see(block)
         return [block for block in blocks if block.lost or len(block.samples)]
 
     def _follow(self, payload: Payload, device: str, now: float) -> list[Block]:
@@ -104,22 +123,33 @@ class TopicReceiver:
         block = self._block(self._decoder.values(payload.body), facts, device, counted=number is not None)
         if not len(block.samples) and not self._delivered:
             raise Dropped(f"it has no entry at {self._settings.paths.samples}", "unmatched")
-        return [block] if number is None else self._sender(device).sequence.admit(number, block, now)
+        if number is not None:
+            return self._sender(device).sequence.admit(number, block, now)
+        if not block.snapshot and (block := self._sender(device).stamps.marked(block, now)).lost:
+            self._drops.note("skipped", f"by the time stamps, {block.lost} sample(s) never arrived")
+        return [block]
 
     def _join(self, piece: Payload, device: str, now: float) -> list[Block]:
-        if sum(sender.joiner.held_bytes for sender in self._senders.values()) > MOST_JOINING_BYTES:
-            raise Dropped(f"unfinished captures already take {MOST_JOINING_BYTES >> 20} MiB", "oversized")
         known = device in self._senders
         try:
-            return self._captures(self._sender(device).joiner.add(piece, now), device)
+            blocks = self._captures(self._sender(device).joiner.add(piece, now), device)
         except Dropped:
             if not known:  # only a usable message takes a place in the fleet
                 del self._senders[device]
             raise
+        held = {name: sender.joiner.held_bytes for name, sender in self._senders.items()}
+        while sum(held.values()) > MOST_JOINING_BYTES:  # the device that holds most makes room
+            joiner = self._senders[fullest := max(held, key=held.__getitem__)].joiner
+            self._drops.note(
+                "oversized", f"ended a capture early, as unfinished ones take {MOST_JOINING_BYTES >> 20} MiB"
+            )
+            blocks += self._captures(joiner.close_oldest(), fullest)
+            held[fullest] = joiner.held_bytes
+        return blocks
 
     def _captures(self, captures: list[JoinedCapture], device: str) -> list[Block]:
         blocks = []
-        for values, facts, missing in captures:
+        for values, facts, missing, _ in captures:
             try:
                 blocks.append(block := self._block(values, facts._replace(length=None), device, counted=False))
             except Dropped as drop:
@@ -159,7 +189,8 @@ class TopicReceiver:
 
             sequence = SequenceFollower(note, counts_samples=settings.maps("first"))
             joiner = CaptureJoiner(settings.join, self._decoder, note, planar=settings.planar)
-            self._senders[device] = _Sender(sequence, joiner)
+            checks = FormatCheck(settings, self._decoder), GravityWatch(settings.channels_of(device))
+            self._senders[device] = _Sender(sequence, joiner, *checks)
         return self._senders[device]
 
     def _refusal(self, device: str) -> str | None:

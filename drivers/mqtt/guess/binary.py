@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.counts import find_wrap
 from drivers.mqtt.payload.binary import Bytes, NumberFormat, NumberType
 from drivers.mqtt.payload.facts import epoch_seconds
 
@@ -115,6 +116,8 @@ def _arrangements(values: NDArray[Any], number: NumberType) -> Iterator[tuple[in
             if frames.shape[1] > 2 * half:
                 frames = np.concatenate([frames[:, :half], frames[:, -half:]], axis=1)
             frames = frames.reshape(-1, channels)
+            if number.kind == "i" and frames.min() >= 0:  # the sign may be in a lower bit
+                frames = np.column_stack([wrap.undo(each) if (wrap := find_wrap(each)) else each for each in frames.T])
             if len(frames) >= 16 and (bits := bits_per_sample(frames, number)) is not None:
                 yield channels, planar, bits
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 
-from drivers.mqtt.guess.mappings import HeardMessage, Keys
+from drivers.mqtt.guess.heard import HeardMessage, Keys
 from drivers.source import DEVICE
 
 _PIECE_LEVELS = ("chunk", "chunks", "part", "parts", "piece")

@@ -58,8 +58,7 @@ class PayloadDecoder:
 
     def values(self, body: Bytes | Numbers) -> NDArray[Any]:
         """(frames, channels), as they were sent. Where it can be, a view of the body."""
-        items = self.items(body)
-        return self._numbers(items) if body.dtype == np.uint8 else items[..., 0]
+        return self.numbers(self.items(body))
 
     def items(self, body: Bytes | Numbers) -> NDArray[Any]:
         """A view of the body as (frames, channels, the items of a value)."""
@@ -75,8 +74,10 @@ class PayloadDecoder:
         rows = body.reshape(-1, frame_size)[:, start : start + channels * value_size]
         return rows.reshape(-1, channels, value_size)
 
-    def _numbers(self, items: Any) -> NDArray[Any]:
-        assert self._number
+    def numbers(self, items: Any) -> NDArray[Any]:
+        """The values whose items lie along the last axis."""
+        if items.dtype != np.uint8 or self._number is None:
+            return np.asarray(items[..., 0])
         numbers, settings = self._number.read(items), self._settings
         return take_bits(numbers, settings.shift, settings.bits) if settings.shift or settings.bits else numbers
 
@@ -127,7 +128,7 @@ class PayloadDecoder:
             data = np.frombuffer(decode_text(found, self._settings.encoding, f"its {path}"), np.uint8)
             if len(data) % self._number.size:
                 raise Dropped(f"the {len(data)} bytes at {path} are not a whole number of samples")
-            return self._numbers(data.reshape(-1, self._number.size)).astype(np.float64)
+            return self.numbers(data.reshape(-1, self._number.size)).astype(np.float64)
         if isinstance(found, str):
             rows = parse_rows(found.encode(errors="replace"))
             return rows.ravel() if 1 in rows.shape else rows

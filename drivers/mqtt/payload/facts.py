@@ -10,9 +10,9 @@ from drivers.mqtt.drops import Dropped
 from drivers.mqtt.payload import json_paths
 from drivers.mqtt.payload.json_paths import shown
 from drivers.mqtt.payload.settings import INTERVALS_PER_S
+from drivers.settings import LONGEST_NAME
 from drivers.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
-MAX_NAME_LENGTH = 128
 _EPOCH_RANGE_S = (1e9, 5e9)  # 2001 to 2128: a smaller number is an uptime, or a clock that was never set
 
 
@@ -65,8 +65,8 @@ def epoch_seconds(found: Any) -> float | None:
 
 
 def _name(found: Any, place: str) -> str:
-    if isinstance(found, dict | list) or not 0 < len(name := json_paths.as_text(found)) <= MAX_NAME_LENGTH:
-        raise Dropped(f"its {place} is {shown(found)}, not a name of up to {MAX_NAME_LENGTH} characters")
+    if isinstance(found, dict | list) or not 0 < len(name := json_paths.as_text(found)) <= LONGEST_NAME:
+        raise Dropped(f"its {place} is {shown(found)}, not a name of up to {LONGEST_NAME} characters")
     return name
 
 

@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from drivers.mqtt.drops import Dropped
+from drivers.settings import one_line
 
 MAX_DEPTH = 32
 MAX_CONTAINERS = 250_000
@@ -129,7 +130,7 @@ def _mixture(elements: list[Any]) -> str | None:
         if isinstance(first := elements[0].get(key), str):
             kinds = [entry.get(key) for entry in elements if isinstance(entry, dict)]
             if kinds.count(first) < len(kinds):
-                return f"{key}={first[:40]}"
+                return f"{key}={one_line(first[:40])}"
     return None
 
 

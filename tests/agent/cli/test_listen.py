@@ -3,9 +3,12 @@ import threading
 import numpy as np
 import pytest
 
+from agent.cli import listen
 from agent.cli.main import main
 from agent.config.loader import load_config
-from tests.rigs.payloads import packed, vibration
+from drivers.mqtt.guess.heard import HeardMessage
+from drivers.mqtt.guess.mappings import try_settings
+from tests.rigs.payloads import encoded, packed, vibration
 from tests.rigs.waiting import free_port
 
 
@@ -45,3 +48,35 @@ def test_says_why_it_heard_nothing(broker, capsys):
     assert main(["listen", "raw", "--port", str(free_port())]) == 1
     assert "connection refused" in capsys.readouterr().err
     assert main(["listen", "a/#/b"]) == 2
+
+
+@pytest.fixture
+def hears(monkeypatch):
+    """Five messages a second, in place of a broker."""
+
+    def hears(payloads):
+        messages = [HeardMessage(n / 5, "raw", encoded(payload)) for n, payload in enumerate(payloads)]
+        monkeypatch.setattr(listen, "_listen", lambda *_: messages)
+        return messages
+
+    return hears
+
+
+def test_gravity_gives_the_unit_and_the_printed_source_reads_the_messages(hears, tmp_path, capsys):
+    signal = vibration(4000)
+    messages = hears({"v": (9.80665 * rows).tolist()} for rows in np.split(signal, 20))
+    assert main(["listen", "raw"]) == 0
+    (tmp_path / "config.yaml").write_text(capsys.readouterr().out)
+    trial = try_settings(load_config(tmp_path / "config.yaml").sources[0], messages)
+    assert (trial.blocks[0].rate_hz, trial.blocks[0].unit) == (1000, "g")
+    np.testing.assert_allclose(trial.samples, signal, atol=1e-6)
+
+
+def test_warns_of_the_configs_wrong_unit_and_of_captures_that_look_like_a_stream(hears, capsys):
+    hears(
+        rows[:200].tolist() for rows in np.split(vibration(8200, 5000) + np.sin(np.arange(8200) / 50)[:, None] / 3, 20)
+    )
+    source = "sources=[{type: mqtt, topic: raw, rate: 1000, unit: m/s2, channels: [a, b, c]}]"
+    assert main(["listen", "raw", "--set", source]) == 0
+    output = capsys.readouterr().out
+    assert "Warning: gravity reads 0.10" in output and "set `snapshots: true`" in output

@@ -141,3 +141,30 @@ def test_says_what_does_not_fit(tmp_path, file, content, settings, words):
 def test_refuses_settings_that_cannot_work(settings):
     with pytest.raises(UsageError, match=r"axes|attributes"):
         build({"type": "iio", "channels": ["a"]} | settings)
+
+
+def test_an_adxl345_is_read_at_its_true_scale_with_room_in_its_fifo(tmp_path):
+    device = FakeIio(tmp_path, name="adxl345", timestamps=False)
+    device.write("in_accel_scale_available", "0.004789 0.009578 0.019156 0.038312")
+    with reading(device, attributes={"in_accel_scale": "0.0096"}) as reader:
+        device.measure(300)
+        np.testing.assert_allclose(reader.take(50), ramp(0, 50, 1) * COUNTS_PER_G / 256, rtol=1e-3)
+    assert (device.read("in_accel_scale"), device.read("buffer/watermark")) == ("0.009578", "16")
+
+
+def test_the_watermark_leaves_half_of_a_chips_fifo_free(tmp_path):
+    device = FakeIio(tmp_path)
+    device.write("buffer/hwfifo_watermark_max", 96)
+    with reading(device) as reader:
+        device.measure(300)
+        reader.take(1)
+    assert device.read("buffer/watermark") == "48"
+
+
+def test_warns_where_gravity_is_not_1_g(tmp_path):
+    device = FakeIio(tmp_path, timestamps=False)
+    device.write("in_accel_z_offset", 2 * COUNTS_PER_G)
+    with reading(device, channels=list("abc"), rate=62.5) as reader:
+        device.measure(200)
+        reader.take(200)
+    assert "gravity reads 2.5" in reader.source.warnings()["gravity"]

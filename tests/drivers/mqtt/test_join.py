@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers.mqtt import join, receiver
+from drivers.mqtt import receiver
 from tests.rigs.payloads import Topic, packed
 
 COUNTS = np.arange(1, 601).reshape(200, 3)
@@ -96,11 +96,29 @@ def test_a_capture_that_is_too_large_is_refused_at_its_first_piece():
     assert (topic.wait(60).blocks, topic.counters) == ([], {"oversized": 1})
 
 
-def test_unfinished_captures_take_bounded_memory(monkeypatch):
-    monkeypatch.setattr(join, "MAX_PAYLOAD_BYTES", 10_000)
+def test_a_piece_that_announces_a_long_capture_takes_little_memory():
+    for pattern, place in (("{offset}/{total}", "0/8000000"), ("{offset}", "8000000"), ("{part}/{parts}", "0/16000")):
+        topic = Topic(topic=pattern, format="i16le").send(bytes(range(250)) * 4, topic=place)
+        [block] = topic.wait(60).blocks
+        assert block.samples.nbytes <= 1 << 17 and np.isnan(block.samples).all()
+
+
+def test_a_device_that_fills_the_memory_for_unfinished_captures_loses_only_its_own(monkeypatch):
     monkeypatch.setattr(receiver, "MOST_JOINING_BYTES", 25_000)
-    topic = Topic(["{device}"], topic="{device}/{part}", format="i8")
-    for device in "abcd":
-        for part in range(20):
-            topic.send(bytes(2000), topic=f"{device}/{part}")
-    assert topic.counters == {"oversized": 80 - 11}
+    topic, rng = Topic(["{device}"], topic="{device}/{part}/{parts}", format="i8"), np.random.default_rng(0)
+    for part in range(40):
+        topic.send(rng.bytes(2000), topic=f"greedy/{part}/50")
+        topic.send(rng.bytes(100), topic=f"modest/{part % 4}/4")
+        assert sum(sender.joiner.held_bytes for sender in topic.receiver._senders.values()) <= 25_000
+    assert [np.isfinite(block.samples).sum() for block in topic.blocks if block.device == "modest"] == [400] * 10
+
+
+def test_a_stuck_sensors_captures_are_no_copies():
+    for body in (bytes(200), np.random.default_rng(0).bytes(200)):
+        for keys in ({"join": {"parts": 3}}, {}):
+            topic = Topic(topic="{part}", format="i8", **keys)
+            for _ in range(4):
+                for part in range(3):
+                    topic.send(body, topic=str(part))
+                topic.wait(1 if keys else 30)
+            assert [len(block.samples) for block in topic.wait(60).blocks] == [600] * 4

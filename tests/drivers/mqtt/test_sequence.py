@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from drivers.mqtt.sequence import SequenceFollower
 from drivers.source import Block
+from tests.rigs.payloads import Topic
 
 FRAMES = 100
 
@@ -100,3 +101,14 @@ def test_a_wild_number_costs_no_snapshot_and_makes_no_long_gap(error):
     passed, _ = follow([(100 + n + (error if n == 5 else 0), n) for n in range(20)], snapshot=True, pause_s=600)
     assert [content for content in passed if content is not None] == list(range(20))
     assert passed.count(None) <= 8
+
+
+@pytest.mark.parametrize(("jitter_s", "step_s", "lost"), [(0, 0, [10, 20]), (0.015, 0, []), (0, 60, [10, 20])])
+def test_exact_stamps_show_lost_messages_where_there_is_no_count(jitter_s, step_s, lost):
+    topic, rng = Topic(rate=200, paths={"time": "t"}), np.random.default_rng(0)
+    for n in range(60):
+        stamp = 1_700_000_000 + n * 0.051 + rng.uniform(0, jitter_s) + step_s * 1.02 * (n > 50)
+        if n not in (20, 30, 31):
+            topic.send({"t": stamp, "samples": rng.normal(size=10).tolist()})
+        topic.wait(0.051)
+    assert [block.lost for block in topic.blocks if block.lost] == lost
