@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 TEST_PACKAGES := chromium libasound2-plugins libportaudio2 mbpoll mosquitto openssl poppler-utils pulseaudio \
 	pulseaudio-utils systemd
-SYSTEM_TEST_PACKAGES := debootstrap e2fsprogs git qemu-system-x86 qemu-user
+SYSTEM_TEST_PACKAGES := buildah debootstrap e2fsprogs git mmdebstrap qemu-system-x86 qemu-user
 BENCHMARK_FILES := $(shell grep -ls '^if __name__ == "__main__"' benchmarks/*.py) $(wildcard benchmarks/*/__main__.py)
 BENCHMARKS := $(sort $(basename $(notdir $(BENCHMARK_FILES:/__main__.py=))))
 

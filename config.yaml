@@ -30,10 +30,11 @@ sources:                       # `vibgate devices` prints a snippet for each inp
   #   fault_every_s: 30
   #   channels: [trial]
 
-# machines:                    # for the ISO zone, and to name a bearing's defects
-#   - channels: [pump-de, pump-nde]
-#     class: group2-rigid
-#     rpm: 1480
+# machines:
+#   - name: feed-pump          # its sensors witness for each other, and it gets one verdict
+#     channels: [pump-de, pump-nde]
+#     class: group2-rigid      # for the ISO zone
+#     rpm: 1480                # for the orders, and to name a cause
 #     bearing: {balls: 9, ball_mm: 7.94, pitch_mm: 39.04}
 
 summary:
@@ -41,3 +42,5 @@ summary:
 
 # web: {host: 127.0.0.1, port: 8750}   # the status page
 # sparkplug: {group: plant}            # Sparkplug B, beside the JSON topics
+# modbus: {port: 5020}                 # Modbus TCP, for a PLC
+# commands: on                         # acknowledge, clear and reset from the control room
