@@ -6,17 +6,25 @@ from unittest.mock import Mock, patch
 import numpy as np
 
 from agent.channel import Channel
+from agent.condition.analysis import Analysis
 from agent.condition.monitor import ConditionMonitor
-from agent.condition.wear.alarm import WearAlarm
-from agent.condition.wear.indicators import make_point
-from agent.condition.wear.reference import LEAST_RISE
+from agent.condition.wear.indicators import BASIC, LEAST_RISE, LOAD, Indicators
+from agent.condition.wear.operating_state import OperatingState
+from agent.condition.wear.watch import Observation, WearWatch
+from agent.config.condition import MachineSettings, SummarySettings
 from agent.config.root import Config
 from agent.detection.judged import Judged
+from agent.messages.condition import CleanLevels, Levels, Summary
 from benchmarks.harness import percent, print_table
 
 REFERENCE_SHARES = (0.15, 0.2, 0.3)
 PAPER_S = {"phm-1-1": "12,910", "phm-2-7": "2,190"}
 RISES = (1.1, 1.2, 4 / 3, 1.5, 2.0)
+BANDS_HZ = SummarySettings().bands_hz
+# Of a healthy pump, and the scatter from one summary to the next. Tones scatter more than sums do.
+HEALTHY = {"rms": 1.0, "kurtosis": 3.0, "envelope": 0.5, "velocity": 1.2, "1x": 1.0, "2x": 0.4, "3x": 0.2}
+HEALTHY |= {"harmonics": 0.3, "2x_mains": 0.2, "vane_pass": 0.3}
+SCATTER, FURTHER_SCATTER = 0.02, 0.1
 
 
 def plain_alarm(values, reference):
@@ -30,7 +38,7 @@ def plain_alarm(values, reference):
 class Life:
     """One bearing's snapshots, summarised once so that many rules can be tried on them."""
 
-    calls: list  # of WearAlarm's methods
+    calls: list  # of WearWatch's methods
     kurtosis: np.ndarray
     length: int
     window: tuple
@@ -41,8 +49,8 @@ class Life:
         data = np.load(path)
         snapshots, rate = (data["milli_g"] / 1000).astype(np.float32), float(data["rate"])
         length = snapshots.shape[1]
-        spy = Mock(**{"add.return_value": [], "add_lower_bound.return_value": []})
-        with patch.multiple(WearAlarm, add=spy.add, add_lower_bound=spy.add_lower_bound):
+        spy = Mock(**{"add.side_effect": lambda seen: (seen.analysis, []), "add_lower_bound.return_value": []})
+        with patch.multiple(WearWatch, add=spy.add, add_lower_bound=spy.add_lower_bound):
             if clean:
                 channel = Channel("bearing", rate, "g", Config())
                 messages = [message for samples in snapshots for message in channel.push_snapshot(samples)]
@@ -55,9 +63,12 @@ class Life:
         return cls(spy.method_calls, kurtosis, length, tuple(data["onset"]), float(data["period_s"]))
 
     def alarm(self, share):
-        trend = WearAlarm(int(share * len(self.kurtosis)))
-        alarms = (alarm for name, args, _ in self.calls for alarm in getattr(trend, name)(*args))
-        return next((alarm.raised_sample // self.length for alarm in alarms), None)
+        return next((alarm.raised_sample // self.length for alarm in self.alarms(share)), None)
+
+    def alarms(self, share):
+        watch = WearWatch(int(share * len(self.kurtosis)), Indicators(MachineSettings(), BANDS_HZ), "g")
+        for name, args, _ in self.calls:
+            yield from watch.add(*args)[1] if name == "add" else watch.add_lower_bound(*args)
 
     def plain_alarm(self, share):
         return plain_alarm(self.kurtosis, int(share * len(self.kurtosis)))
@@ -118,22 +129,35 @@ def _sweep(lives):
 
 
 def wander(machines=20, days=90):
-    """The level follows a daily and a weekly cycle, with 2 % of scatter. The reference is the first hour."""
+    """Every level follows a daily and a weekly cycle, with scatter of its own. The reference is the first hour."""
+    indicators = Indicators(MachineSettings(rpm=1480, orders={"vane_pass": 7}), BANDS_HZ)
+    healthy = indicators.point(dict.fromkeys(indicators.names, 1 / 3) | HEALTHY, [1 / 3] * (LOAD.stop - BASIC))
+    follows = np.array([name != "kurtosis" for name in indicators.columns])
+    scatter = np.where(np.arange(len(healthy)) < LOAD.stop, SCATTER, FURTHER_SCATTER)
+    summary = Summary(start_sample=0, end_sample=1, rate_hz=1, unit="g", quality=1, clean=CleanLevels(), raw=Levels())
+    analysis, state = Analysis(summary), OperatingState()
     day = np.concatenate([np.arange(360) / 8640, np.arange(1 / 24, days, 1 / 96)])
     rng, amounts, false = np.random.default_rng(0), (0.05, 0.1, 0.15, 0.2, 0.3), []
     for amount in amounts:
-        plain = ours = 0
+        plain = ours = further = 0
         for _ in range(machines):
             cycles = np.sin(2 * np.pi * (day + rng.random())) + np.sin(2 * np.pi * (day / 7 + rng.random()))
-            levels = (1 + amount / 2 * cycles)[:, None] * rng.normal(1, 0.02, (len(day), 10))
-            points = (make_point(row[0], 3 * rng.normal(1, 0.02), row[2] / 2, row[3:] / 3) for row in levels)
-            trend = WearAlarm(360)
-            plain += plain_alarm(levels[:, 0], 360) is not None
-            ours += any(trend.add(point, i, i + 1) for i, point in enumerate(points))
-        false.append((plain, ours))
-    plain, ours = zip(*false, strict=True)
+            rises = np.log(1 + amount / 2 * cycles)[:, None] * follows + rng.normal(
+                0, scatter, (len(day), len(healthy))
+            )
+            points, watch = (healthy + rises).astype(np.float32), WearWatch(360, indicators, "g")
+            plain += plain_alarm(np.exp(points[:, indicators.columns.index("rms")]), 360) is not None
+            alarms = (alarm for point in points for alarm in watch.add(Observation(analysis, point, point, state))[1])
+            if first := next(alarms, None):
+                ours += 1
+                further += indicators.names.index(first.indicator) >= BASIC
+        false.append((plain, ours, further))
+    plain, ours, further = zip(*false, strict=True)
     header = [
         f"Of {machines} healthy machines, alarmed in {days} days",
         *(f"±{percent(amount, 0)}" for amount in amounts),
     ]
-    print_table(header, [["Plain rule on the RMS", *plain], ["vibgate", *ours]])
+    print_table(
+        header,
+        [["Plain rule on the RMS", *plain], ["vibgate", *ours], ["Of these, by velocity, a tone or a band", *further]],
+    )

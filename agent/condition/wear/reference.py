@@ -123,18 +123,19 @@ class HealthyReference:
         None if the machine stands still.
         """
         rise, limit = np.full(len(self._least), np.nan), self._least.copy()
-        rise[:BASIC], spread = _middle_and_spread(self._basic_rises(point))
+        found = [_middle_and_spread(_rises_over_alike(point, each.points, len(each.points))) for each in self.baselines]
+        basic_rise, spread = _middle_and_spread(self._basic_rises(point)) if len(self.settled) else found[0]
+        rise[:BASIC] = basic_rise[:BASIC]
         if (louder := rise[RMS]) < math.log(STANDSTILL):
             return None
-        limit[:BASIC] = np.maximum(limit[:BASIC], spread)
+        limit[:BASIC] = np.maximum(limit[:BASIC], spread[:BASIC])
         # Running for a share of the interval divides the kurtosis by that share, and multiplies the power by it.
         rise[KURTOSIS] -= min(max(rise[KURTOSIS], 0), -2 * min(louder, 0))
         if (rise > limit).any() and self._is_known_load(point):
             rise[:BASIC] = 0
-        for baseline in self.baselines:
-            rises, spread = _middle_and_spread(_rises_over_alike(point, baseline.points, len(baseline.points)))
+        for baseline, (rises, spread) in zip(self.baselines, found, strict=True):
             # A later baseline may never have seen this load, which the first points show to be healthy.
-            rises -= max(rises[RMS] - rise[RMS], 0)
+            rises = rises - max(rises[RMS] - louder, 0)
             over_loudest = baseline.loudest + self._least / 2 - (point[OCTAVES:] - rises)
             np.copyto(rise, rises, where=baseline.judges)
             np.copyto(limit, np.fmax(self._least, np.fmax(spread, over_loudest)), where=baseline.judges)

@@ -14,6 +14,8 @@ from agent.condition.wear.sound import Sound, sound_in
 from agent.detection.spans import median
 from agent.messages.condition import Defect
 
+BAND_RISEN = 1.2  # times its healthy level; with less, what fills a band is mostly what was there before
+
 
 class Level(NamedTuple):
     """In the indicator's unit."""
@@ -49,11 +51,10 @@ class Seen:
 
     @classmethod
     def of(cls, analysis: Analysis, comparison: Comparison, indicators: Indicators) -> "Seen":
-        summary, sound = analysis.summary, None
-        if comparison.over:
-            levels = _levels([comparison], indicators)
-            added = {hz: levels[name].added_power for name, hz in indicators.bands_hz.items() if name in levels}
-            sound = sound_in(analysis, *max(added, key=added.__getitem__)) if added else None
+        summary, levels = analysis.summary, _levels([comparison], indicators) if comparison.over else {}
+        bands = [(levels[name], hz) for name, hz in indicators.bands_hz.items() if name in levels]
+        risen = [(level.over, level.added_power, hz) for level, hz in bands if level.rise > BAND_RISEN]
+        sound = sound_in(analysis, *max(risen)[-1]) if risen else None
         defect = summary.clean.envelope.defect if summary.clean.envelope else None
         return cls(summary.start_sample, comparison, defect, analysis.tone_floors, analysis.unresolved, sound)
 
