@@ -147,7 +147,7 @@ def wander(machines=20, days=90):
             )
             points, watch = (healthy + rises).astype(np.float32), WearWatch(360, indicators, "g")
             plain += plain_alarm(np.exp(points[:, indicators.columns.index("rms")]), 360) is not None
-            alarms = (alarm for point in points for alarm in watch.add(Observation(analysis, point, point, state))[1])
+            alarms = (alarm for point in points for alarm in watch.add(Observation(analysis, point, state))[1])
             if first := next(alarms, None):
                 ours += 1
                 further += indicators.names.index(first.indicator) >= BASIC

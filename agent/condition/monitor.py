@@ -199,11 +199,9 @@ class ConditionMonitor:
         limits, was_armed = self._limits.add(period.start, period.end, values, self._zone.zone), watch.armed
         alarms: list[Degradation] = []
         if values.get("rms") and period.clean.averages:
-            point, to_learn = self._indicators.measure(values, period.clean, self._rate_hz, period.at_least)
-            sure = self._in_doubt_until <= period.start
-            seen = Observation(
-                analysis, point, to_learn if sure else None, state, lambda: self._doubt(pieces), self._in_alarm
-            )
+            point = self._indicators.measure(values, period.clean, self._rate_hz, period.at_least)
+            in_doubt = self._in_doubt_until > period.start
+            seen = Observation(analysis, point, state, lambda: self._doubt(pieces), in_doubt, self._in_alarm)
             analysis, alarms = watch.add(seen)
         if was_armed and not watch.armed:  # the reference was of a standstill
             self._lines = LineShift(self._nominal_hz, self._reference_points)

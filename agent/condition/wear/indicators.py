@@ -23,14 +23,14 @@ OCTAVES = len(OCTAVE_EDGES) - 1
 BASIC = len(ACCELERATION_INDICATORS)
 RMS, KURTOSIS, ENVELOPE = range(BASIC)
 LOAD = slice(OCTAVES + BASIC)
-BACKGROUND = "(background)"  # the noise between the lines; it helps to name a cause, and raises no alarm
+BACKGROUND = "(background)"  # the noise between the lines
 
 # A rise under these factors is no alarm, however steady the reference was: healthy machines wander.
 LEAST_RISE = {"rms": 4 / 3, "kurtosis": 5 / 3, "envelope": 2.0, "velocity": 2.0, "tone": 2.5, "band": 3.0}
 # A tone or a band can grow many times over and still be nothing, so it must also reach a share of the whole.
 TONE_SHARE, OWN_ORDER_SHARE, BAND_SHARE = 1 / 3, 0.1, 0.05
 STAGE_STEP, PART_STAGE_STEP = 2.0, 3.0  # from the limit of one stage to the next; the second for tones and bands
-BAND_MARGIN = 1.1  # a band is learned this much wider, so that a tone that slips over its edge is no rise
+BAND_MARGIN = 1.1  # a band's limit rests on one this much wider, so that a tone that slips over its edge is no rise
 HISS_WITHIN = 2.0  # the factor by which the octaves of a sensor's own noise may differ from those of white noise
 
 
@@ -55,7 +55,8 @@ class Indicators:
     def __init__(self, machine: MachineSettings, bands_hz: Sequence[tuple[float, float]]) -> None:
         self.bands_hz = {band_indicator(*band_hz): band_hz for band_hz in bands_hz}
         self.tones = (*TONE_INDICATORS, *machine.orders) if machine.has_speed else ("2x_mains",)
-        self.names = (*ACCELERATION_INDICATORS, "velocity", *self.tones, *self.bands_hz, BACKGROUND)
+        self.names = (*ACCELERATION_INDICATORS, "velocity", *self.tones, *self.bands_hz)
+        self.names += (BACKGROUND, *map(_widened, self.bands_hz))  # these help, and raise no alarm
         self.columns = (*(f"(octave {number})" for number in range(OCTAVES)), *self.names)
         kinds = ["tone" if name in self.tones else "band" if name in self.bands_hz else name for name in self.names]
         self.least_rise = np.log([LEAST_RISE.get(kind, math.inf) for kind in kinds])
@@ -63,14 +64,17 @@ class Indicators:
         shares = dict.fromkeys(self.tones, TONE_SHARE) | dict.fromkeys(machine.orders, OWN_ORDER_SHARE)
         self._share = np.log([shares.get(name, BAND_SHARE if name in self.bands_hz else np.nan) for name in self.names])
         self._whole = np.array([self.names.index("velocity" if kind == "tone" else "rms") for kind in kinds])
+        self._around = np.array(
+            [self.names.index(_widened(name) if name in self.bands_hz else name) for name in self.names]
+        )
         # What the config decides of an indicator. Once that has changed, its reference is of something else.
         given_hz = machine.shaft_hz({})
         self.basis = {name: (given_hz or 1.0) * machine.orders.get(name, 1.0) for name in self.tones}
         self.basis |= {"2x_mains": 1.0, "velocity": lowest_hz(given_hz)}
 
-    def least_level(self, healthy: np.ndarray) -> np.ndarray:
-        """What each tone and band must reach to matter beside the healthy whole, and NaN for the other indicators."""
-        return healthy[self._whole] + self._share
+    def limit(self, healthy: np.ndarray, least_rise: np.ndarray) -> np.ndarray:
+        """The rise at which stage 1 begins, once tones and bands are seen beside what is around them."""
+        return np.fmax(least_rise + healthy[self._around], self._share + healthy[self._whole]) - healthy
 
     def point(self, values: dict[str, float], octaves_rms: Sequence[float] = (0.0,) * OCTAVES) -> Point:
         """`values` must have the RMS and the kurtosis."""
@@ -80,10 +84,8 @@ class Indicators:
         further = [max(values[name], 1e-6 * rms) if name in values else math.nan for name in self.names[BASIC:]]
         return np.log([math.hypot(octave, 0.03 * rms) for octave in octaves_rms] + basic + further).astype(np.float32)
 
-    def measure(
-        self, values: dict[str, float], measured: Measured, rate_hz: float, at_least: Levels | None
-    ) -> tuple[Point, Point]:
-        """A summary's point as it is judged, and as it is learned. `at_least` is what its clipped samples show."""
+    def measure(self, values: dict[str, float], measured: Measured, rate_hz: float, at_least: Levels | None) -> Point:
+        """A summary's point. `at_least` is what its clipped samples show."""
         spectrum, top_hz = measured.sharpest.spectrum, rate_hz / 2
         octaves = [measured.band_rms(low * top_hz, high * top_hz) for low, high in pairwise(OCTAVE_EDGES)]
         sparse = spectrum.power[:: len(spectrum.power) // 256 + 1]
@@ -92,15 +94,13 @@ class Indicators:
             "kurtosis": measured.moments.kurtosis_without(measured.knock),
             BACKGROUND: math.sqrt(median(sparse) / spectrum.bin_hz),
         }
-        point = self.point(values, octaves)
-        if at_least:
-            point = np.fmax(point, self.lower_bound(at_least))
-        widened = {
-            name: measured.band_rms(low / BAND_MARGIN, min(high * BAND_MARGIN, top_hz))
+        values |= {
+            _widened(name): measured.band_rms(low / BAND_MARGIN, min(high * BAND_MARGIN, top_hz))
             for name, (low, high) in self.bands_hz.items()
             if name in values
         }
-        return point, np.fmax(point, self.point(values | widened, octaves))
+        point = self.point(values, octaves)
+        return np.fmax(point, self.lower_bound(at_least)) if at_least else point
 
     def lower_bound(self, levels: Levels) -> Point:
         """A point of which only the RMS and the kurtosis are known."""
@@ -131,3 +131,7 @@ def is_hiss(point: Point) -> bool:
     # The top octave is left out, as a converter's filter takes it down.
     density = (point[:OCTAVES] - np.log(np.diff(OCTAVE_EDGES)) / 2)[:-1]
     return bool(np.ptp(density) < math.log(HISS_WITHIN))
+
+
+def _widened(band: str) -> str:
+    return f"({band}, widened)"

@@ -26,8 +26,7 @@ class Comparison:
     ) -> None:
         self.value = point[OCTAVES:]
         self.rise = rise  # over the healthy level
-        healthy = self.value - rise
-        self.limit = np.fmax(limit, indicators.least_level(healthy) - healthy)  # the rise at which stage 1 begins
+        self.limit = indicators.limit(self.value - rise, limit)  # the rise at which stage 1 begins
         self.excess = np.fmax(rise - self.limit, -np.inf)
         self.over = bool(self.excess.max() > 0)
         self.understated = understated  # so that it can show wear, but not that the level is back to normal

@@ -12,7 +12,7 @@ from agent.condition.analysis import Analysis, Learning, TrendedLevel
 from agent.condition.steady import SteadyDefect
 from agent.condition.wear.alarm import STAGES, WearAlarm
 from agent.condition.wear.episode import Episode, Record
-from agent.condition.wear.indicators import BACKGROUND, RMS, Indicators, Point
+from agent.condition.wear.indicators import RMS, Indicators, Point
 from agent.condition.wear.operating_state import OperatingState
 from agent.condition.wear.reference import SHARE_ALIKE, START_UP, Comparison, HealthyReference
 from agent.condition.wear.references import References
@@ -31,9 +31,9 @@ class Observation:
 
     analysis: Analysis
     point: Point
-    to_learn: Point | None  # None where the detector is not sure that the sensor works
     state: OperatingState
     doubt: Callable[[], str] = str  # says why a working sensor could not have given these samples, if so
+    in_doubt: bool = False  # a sensor fault may lie hidden in it, so it is judged and not learned
     troubled: bool = False  # the channel is in alarm, if only by a zone or a fixed limit
 
 
@@ -108,7 +108,8 @@ class WearWatch:
     def _learn(
         self, observation: Observation, own: HealthyReference | None, comparison: Comparison | None
     ) -> Learning | None:
-        if (point := observation.to_learn) is None:
+        point = observation.point
+        if observation.in_doubt:
             return None
         if not (own and own.complete):
             own = self._references.learn(point, observation.state)
@@ -144,7 +145,7 @@ class WearWatch:
         return {
             name: TrendedLevel(level, healthy, tuple(stage_limits))
             for name, (level, healthy, *stage_limits) in zip(self._indicators.names, columns, strict=True)
-            if healthy > 0 and name != BACKGROUND
+            if stage_limits[0] < math.inf
         }
 
     def learned(self) -> Learned:

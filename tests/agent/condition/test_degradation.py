@@ -152,7 +152,7 @@ def test_the_reference_and_the_stage_survive_a_restart():
         {"version": np.array(4)},
         {"stage": np.array(7)},
         {"points.0": np.zeros((3, 2))},
-        {"points.0": np.full((3, 19), np.nan)},
+        {"points.0": np.full((3, 30), np.nan)},
         {"states": np.frombuffer(b"[{", np.uint8)},
         {"lines": np.zeros(5)},
     ],
