@@ -8,7 +8,7 @@ import numpy as np
 from agent.channel import Channel
 from agent.condition.analysis import Analysis
 from agent.condition.monitor import ConditionMonitor
-from agent.condition.wear.indicators import BASIC, LEAST_RISE, LOAD, Indicators
+from agent.condition.wear.indicators import BASIC, LEAST_RISE, Indicators
 from agent.condition.wear.operating_state import OperatingState
 from agent.condition.wear.watch import Observation, WearWatch
 from agent.config.condition import MachineSettings, SummarySettings
@@ -21,9 +21,8 @@ REFERENCE_SHARES = (0.15, 0.2, 0.3)
 PAPER_S = {"phm-1-1": "12,910", "phm-2-7": "2,190"}
 RISES = (1.1, 1.2, 4 / 3, 1.5, 2.0)
 BANDS_HZ = SummarySettings().bands_hz
-# Of a healthy pump, and the scatter from one summary to the next. Tones scatter more than sums do.
-HEALTHY = {"rms": 1.0, "kurtosis": 3.0, "envelope": 0.5, "velocity": 1.2, "1x": 1.0, "2x": 0.4, "3x": 0.2}
-HEALTHY |= {"harmonics": 0.3, "2x_mains": 0.2, "vane_pass": 0.3}
+# The further indicators of a healthy pump. They scatter more from one summary to the next than the RMS does.
+FURTHER = {"velocity": 1.2, "1x": 1.0, "2x": 0.4, "3x": 0.2, "harmonics": 0.3, "2x_mains": 0.2, "vane_pass": 0.3}
 SCATTER, FURTHER_SCATTER = 0.02, 0.1
 
 
@@ -128,25 +127,38 @@ def _sweep(lives):
     print(f"Each bearing with the middle of the best rises for the others: {held_out} of {3 * len(lives)} timely.\n")
 
 
+def _healthy_points(indicators, levels, cycle, rng, further_rng):
+    """`levels` has the RMS, the envelope and the octaves. The further indicators follow the same `cycle`."""
+    usual = np.array([FURTHER.get(name, 1 / 3) for name in indicators.names[BASIC:]])
+    further = cycle[:, None] * usual * further_rng.lognormal(0, FURTHER_SCATTER, (len(cycle), len(usual)))
+    for row, others in zip(levels, further.tolist(), strict=True):
+        values = [row[0], 3 * rng.normal(1, SCATTER), row[2] / 2, *others]
+        yield indicators.point(dict(zip(indicators.names, values, strict=True)), row[3:] / 3)
+
+
 def wander(machines=20, days=90):
     """Every level follows a daily and a weekly cycle, with scatter of its own. The reference is the first hour."""
     indicators = Indicators(MachineSettings(rpm=1480, orders={"vane_pass": 7}), BANDS_HZ)
-    healthy = indicators.point(dict.fromkeys(indicators.names, 1 / 3) | HEALTHY, [1 / 3] * (LOAD.stop - BASIC))
-    follows = np.array([name != "kurtosis" for name in indicators.columns])
-    scatter = np.where(np.arange(len(healthy)) < LOAD.stop, SCATTER, FURTHER_SCATTER)
     summary = Summary(start_sample=0, end_sample=1, rate_hz=1, unit="g", quality=1, clean=CleanLevels(), raw=Levels())
     analysis, state = Analysis(summary), OperatingState()
     day = np.concatenate([np.arange(360) / 8640, np.arange(1 / 24, days, 1 / 96)])
-    rng, amounts, false = np.random.default_rng(0), (0.05, 0.1, 0.15, 0.2, 0.3), []
+    rng, further_rng, amounts, false = (
+        np.random.default_rng(0),
+        np.random.default_rng(1),
+        (0.05, 0.1, 0.15, 0.2, 0.3),
+        [],
+    )
     for amount in amounts:
         plain = ours = further = 0
         for _ in range(machines):
             cycles = np.sin(2 * np.pi * (day + rng.random())) + np.sin(2 * np.pi * (day / 7 + rng.random()))
-            rises = np.log(1 + amount / 2 * cycles)[:, None] * follows + rng.normal(
-                0, scatter, (len(day), len(healthy))
+            cycle = 1 + amount / 2 * cycles
+            levels = cycle[:, None] * rng.normal(1, SCATTER, (len(day), 10))
+            points, watch = (
+                _healthy_points(indicators, levels, cycle, rng, further_rng),
+                WearWatch(360, indicators, "g"),
             )
-            points, watch = (healthy + rises).astype(np.float32), WearWatch(360, indicators, "g")
-            plain += plain_alarm(np.exp(points[:, indicators.columns.index("rms")]), 360) is not None
+            plain += plain_alarm(levels[:, 0], 360) is not None
             alarms = (alarm for point in points for alarm in watch.add(Observation(analysis, point, state))[1])
             if first := next(alarms, None):
                 ours += 1
