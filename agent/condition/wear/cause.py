@@ -65,7 +65,7 @@ def _rotor_cause(channels: Sequence[Signs]) -> str | None:
     if not near_limit & shares.keys():
         return None
     leader = max(shares, key=shares.__getitem__)
-    if any(leader in pair and set(pair) <= shares.keys() for signs in channels for pair in signs.unresolved):
+    if any(leader in pair for signs in channels for pair in signs.unresolved):
         return None
     # One high order alone is more often a vane's or a tooth's than a loose part's.
     loose = shares.get("harmonics", 0) > MANY_HARMONICS and sum(shares.get(name, 0) > SOME for name in FIRST_ORDERS) > 1

@@ -75,7 +75,7 @@ def advice_on(cause: str) -> str:
 
 def _open_question(signs: Signs) -> str:
     for pair in sorted(signs.unresolved):
-        if all(name in signs.levels for name in pair) and any(signs.levels[name].over for name in pair):
+        if any(signs.levels[name].over for name in pair if name in signs.levels):
             one, other = map(words_for, pair)
             return sentence(f"{one} and {other} lie too close together to be told apart: check for a fault of either")
     if signs.sound and signs.sound.form == "lines" and signs.sound.hz > WHINE_FROM_HZ:
