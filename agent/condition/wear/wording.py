@@ -25,7 +25,7 @@ ADVICE = {
     "noise": "The rise is broad noise: check for cavitation, a lack of grease, or rubbing.",
 }
 SOUNDS = {
-    "impacts": "Something strikes {hz:.3g} times a second: check the bearings, and look for a loose part.",
+    "impacts": "The noise swells or strikes {hz:.3g} times a second: check the bearings and any loose part.",
     "lines": "The rise is in steady lines, the strongest at {hz:.0f} Hz: check what turns or switches at that rate.",
     "resonance": "A resonance near {hz:.0f} Hz has grown: look for a crack or a loose part, the sensor's too.",
 }

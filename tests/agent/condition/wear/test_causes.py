@@ -49,7 +49,7 @@ def test_the_reason_says_what_rose_by_how_much_and_what_to_check():
     "change",
     [
         {"gain": 4.0},
-        {"extra": tone(SHAFT_HZ, 3) + tone(2 * SHAFT_HZ, 3.5)},
+        {"extra": tone(SHAFT_HZ, 8) + tone(2 * SHAFT_HZ, 7.5)},
         {"extra": tone(5 * SHAFT_HZ, 3)},
         {"extra": tone(3 * SHAFT_HZ, 3)},
         {"extra": tone(1.4 * SHAFT_HZ, 5)},
