@@ -30,7 +30,7 @@ sources:                       # `vibgate devices` prints a snippet for each inp
   #   fault_every_s: 30
   #   channels: [trial]
 
-# machines:
+# machines:                    # what the channels are mounted on
 #   - name: feed-pump          # its sensors witness for each other, and it gets one verdict
 #     channels: [pump-de, pump-nde]
 #     class: group2-rigid      # for the ISO zone

@@ -20,6 +20,7 @@ from drivers.broker import client_ids
 from drivers.broker.read_ahead import ReadAhead
 from drivers.broker.secrets import read_password, tls_context
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, PASSWORD_CREDENTIAL, BrokerSettings
+from drivers.errors import SourceError
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +48,6 @@ class BrokerClient(Client):
     def __init__(
         self, settings: BrokerSettings, client_id: str | None, credential: str | None = PASSWORD_CREDENTIAL
     ) -> None:
-        password = read_password(settings, credential) if settings.username else None
-        tls = tls_context(settings.tls) if settings.tls else None
         self.client_id = client_ids.claim(self, settings) if client_id is None else client_id
         protocol = MQTTv311 if settings.protocol == "3.1.1" else MQTTv5
         super().__init__(CallbackAPIVersion.VERSION2, self.client_id, protocol=protocol, transport=settings.transport)
@@ -60,10 +59,14 @@ class BrokerClient(Client):
         self._accepted = False
         self.suppress_exceptions = True  # an exception in a callback would end the network thread unseen
         self.reconnect_delay_set(1, LONGEST_RETRY_DELAY_S)
-        if settings.username:
-            self.username_pw_set(settings.username, password)  # type: ignore[arg-type]
-        if tls:
-            self.tls_set_context(tls)
+        try:
+            if settings.username:
+                self.username_pw_set(settings.username, read_password(settings, credential))  # type: ignore[arg-type]
+            if settings.tls:
+                self.tls_set_context(tls_context(settings.tls))
+        except SourceError:
+            self.release_id()
+            raise
 
     def dial(self, **options: Any) -> None:
         """Aim at the configured broker. `loop_start` or `reconnect` then connects."""
