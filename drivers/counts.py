@@ -1,14 +1,17 @@
 """Raw counts that mislead: those that were read with the wrong sign, and those on a very large offset."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+_FEWEST_VALUES = 128
+_FEWEST_COUNTS = 240  # in the range
 _FEWEST_LEVELS = 3  # on each side of the wrap; fewer are spikes or rails
 _PILED_SHARE = 0.4  # of the values at one end: that is a rail
-_SMOOTH = 2.5  # times the usual step, for those across the wrap
+_SMOOTH = 2.5  # times the steps beside it, for one across the wrap
 _LARGE_OFFSET = 1e5  # times the RMS: beyond it, 32-bit floats begin to round the vibration
 
 
@@ -29,31 +32,38 @@ def find_wrap(values: NDArray[Any]) -> Wrap | None:
     Such values keep to both ends of their range, and become one smooth signal when the ends are joined. A signal that
     fills more than three quarters of the range is not recognised.
     """
-    if len(values) < 2:
+    if len(values) < _FEWEST_VALUES:
         return None
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
     middle, eighth = (low + high) / 2, (high - low) / 8
-    if not 0 < eighth < math.inf or np.any(np.abs(values[::16] - middle) < eighth):
+    if not 0 < eighth < 1e30 or np.any(np.abs(values[:: 1 + len(values) // 512] - middle) < eighth):
         return None
     values = values[np.isfinite(values)].astype(np.float64)
     levels, upper = np.unique(values), values > middle
-    if not _FEWEST_LEVELS <= np.count_nonzero(levels > middle) <= len(levels) - _FEWEST_LEVELS:
+    if (
+        np.any(np.abs(levels - middle) < eighth)
+        or not _FEWEST_LEVELS <= np.count_nonzero(levels > middle) <= len(levels) - _FEWEST_LEVELS
+    ):
         return None
     side, end = (values[upper], high) if upper.mean() > 0.5 else (values[~upper], low)
     if np.mean(side == end) > _PILED_SHARE or not (wrap := _range_of(levels)):
         return None
     steps, crossing = np.abs(np.diff(wrap.undo(values))), np.diff(upper)
-    usual = math.sqrt(np.mean(steps[~crossing] ** 2)) if not crossing.all() else 0.0
+    beside = steps[(np.roll(crossing, 1) | np.roll(crossing, -1)) & ~crossing]
+    usual = math.sqrt(np.mean(beside**2)) if len(beside) else 0.0
     return wrap if np.median(steps[crossing]) <= _SMOOTH * usual else None
 
 
 def _range_of(levels: NDArray[np.float64]) -> Wrap | None:
+    """A range of counts begins at 0 or has 0 in its middle."""
     low, high, step = float(levels[0]), float(levels[-1]), float(np.diff(levels).min())
+    if high - low < _FEWEST_COUNTS * step:
+        return None
     if np.all(levels == np.round(levels)):
-        half = 2.0 ** math.ceil(math.log2(max(high + 1, -low)))
-        wrap = Wrap(0.0, half) if low >= 0 else Wrap(-half, 2 * half)
+        size = 2.0 ** math.ceil(math.log2(max(high + 1, -low)))
+        wrap = Wrap(0.0, size) if low >= 0 else Wrap(-size, 2 * size)
         if high - low > 0.9 * wrap.span:
-            return wrap if wrap.span >= 256 else None
+            return wrap
     return Wrap(low, high - low + step) if low == 0 or abs(low + high) < 1.5 * step else None
 
 
@@ -64,3 +74,37 @@ def large_offset(values: NDArray[Any]) -> float:
         return 0.0
     level = float(np.median(values))
     return level if 0 < _LARGE_OFFSET * np.median(np.abs(values - level)) < abs(level) else 0.0
+
+
+class CountMender:
+    """Undoes both in a recording, block by block, and says so through `warn`."""
+
+    def __init__(self, names: Sequence[str], warn: Callable[[str], None]) -> None:
+        self._names, self._warn = names, warn
+        self._wraps: dict[int, tuple[Wrap, bool]] = {}  # by channel, with `upwards`
+        self._offsets: NDArray[np.float64] | None = None
+        self._earlier: NDArray[Any] | None = None  # a frame of the last block
+
+    def mended(self, values: NDArray[Any]) -> NDArray[Any]:
+        """`values` are (frames, channels)."""
+        for at, name in enumerate(self._names):
+            wrap = None if at in self._wraps else find_wrap(values[:, at])
+            # A signed channel that begins to wrap only later has overflowed, and that is for the detector to cut.
+            if wrap and (wrap.low == 0 or self._earlier is None):
+                # What was passed on before must not jump away from what follows.
+                self._wraps[at] = wrap, self._earlier is not None and self._earlier[at] > wrap.low + wrap.span / 2
+                self._warn(
+                    f"{name} jumps between {wrap.low:g} and {wrap.low + wrap.span:g}, as counts do that were saved "
+                    "with the wrong sign; the jumps are taken out"
+                )
+        if len(values):
+            self._earlier = values[-1].copy()
+        if self._wraps:
+            values = values.astype(np.float64)
+            for at, (wrap, upwards) in self._wraps.items():
+                values[:, at] = wrap.undo(values[:, at], upwards=upwards)
+        if self._offsets is None and len(values) > 1 and values.dtype != np.float32:
+            self._offsets = np.array([large_offset(column) for column in values.T])
+            for at in np.flatnonzero(self._offsets):
+                self._warn(f"{self._names[at]} lies around {self._offsets[at]:.10g}, which is subtracted")
+        return values - self._offsets if self._offsets is not None and self._offsets.any() else values

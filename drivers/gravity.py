@@ -16,6 +16,7 @@ _FEWEST_FRAMES = 32
 _PARTS = 4
 _STEADY = 0.15  # how far the mean of a part may lie from that of the whole, as a share of gravity
 _LARGEST_OFFSET_G = 0.09  # of a sensor that does not pass gravity
+_STANDS_OUT = 2  # times the vibration, for a mean of under 1 g
 _UNIT_TOLERANCE = 0.06
 
 
@@ -38,14 +39,16 @@ def unit_of(pull: float) -> str | None:
 def gravity_doubt(samples: Samples, names: Sequence[str]) -> str | None:
     """A sentence, if three of these channels hold gravity and it is not about 1 g. The samples are in g.
 
-    A sensor that blocks gravity may still have a small offset. So a small mean only counts where it is just what
-    a mix-up of two units gives. A wrong scale stays unseen if it is under a tenth of the right one, or if the
-    vibration is stronger than gravity.
+    A sensor that blocks gravity may still have an offset. So a small mean only counts where it is just what a mix-up
+    of two units gives. A wrong scale stays unseen if it is under a tenth of the right one, or if the vibration is
+    about as strong as gravity. An offset of over 0.09 g on a quiet machine is doubted although the scale is right.
     """
     for triple in axis_triples(names):
         axes = samples[:, triple]
         if (pull := steady_pull(axes)) is None or RIGHT_G[0] < pull < RIGHT_G[1]:
             continue
+        if pull < 1 and pull < _STANDS_OUT * math.hypot(*np.nanstd(axes, axis=0)):
+            continue  # it may be an offset
         if abs(np.abs(np.nanmean(axes, axis=0)).max() - 1) < 2 * _UNIT_TOLERANCE:
             continue  # they may be the upright axes of several sensors
         mix_ups = [
@@ -76,19 +79,20 @@ def axis_triples(names: Sequence[str]) -> list[list[int]]:
 class GravityWatch:
     """Applies `gravity_doubt` to a device's first seconds, and again now and then. Other threads may read `doubt`."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], units: Sequence[str | None] | None = None) -> None:
         self.doubt: str | None = None
-        self._names = names
+        self._columns = [at for at in range(len(names)) if units is None or units[at]]
+        self._names = names = [names[at] for at in self._columns]
         self._held: list[Samples] = []
         self._frames = 0
         self._rest_s = 0.0 if axis_triples(names) else math.inf
 
     def see(self, block: Block) -> None:
-        if self._rest_s > 0 or not block.unit or not len(block.samples):
+        if self._rest_s > 0 or not block.unit_of(self._columns[0]) or not len(block.samples):
             self._rest_s -= REST_S / 10 if block.snapshot else len(block.samples) / block.rate_hz
             return
         wanted = min(round(STUDIED_S * block.rate_hz), MOST_STUDIED_FRAMES)
-        self._held.append(block.samples[:wanted].copy())
+        self._held.append(block.samples[:wanted, self._columns])
         self._frames += len(self._held[-1])
         if self._frames >= wanted or block.snapshot:
             self.conclude()

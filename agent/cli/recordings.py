@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 
 from drivers.files import Recording, open_recording
+from drivers.settings import one_line
 from drivers.source import G_PER_UNIT, SourceError
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ def log_warnings(recording: Recording) -> None:
 
 
 def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    return [one_line(name) for name in text.split(",")]
 
 
 def positive_number(text: str) -> float:

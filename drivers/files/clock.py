@@ -2,15 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.files.contents import RATE_OPTION, Unreadable
-from drivers.files.gaps import Stamps, find_gaps, is_uneven, lossless_period, measure_period
+from drivers.files.contents import RATE_OPTION, Unreadable, same_rate
+from drivers.files.gaps import Stamps, doubled_step, find_gaps, is_uneven, lossless_period, measure_period
 from drivers.files.quantities import is_side_reading
 from drivers.files.text import DAY_S
 from drivers.files.units import SECONDS_PER_UNIT, g_per, is_unit, plain, words_of
+from drivers.rates import usual_rate
 from drivers.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -20,8 +21,15 @@ _INDEX_NAME = re.compile(
     r"|(sample|row|frame|packet)?[ _]?(index|idx|id|n[or]?\.?|num(ber)?|#|count(er)?|seq\w*)|i|sample|row|unnamed: 0"
 )
 _UNIX_YEARS = (9e8, 2.5e9)  # 1998 to 2049
-_LABVIEW_EPOCH_S = -2_082_844_800  # 1904
-_SPREADSHEET_EPOCH_S = -25_569 * DAY_S  # the end of 1899
+# Clocks that tell the date: the seconds in their unit, and their origin in epoch seconds.
+_CALENDARS = (
+    *((seconds, 0) for seconds in _UNITS.values()),
+    (1.0, -2_082_844_800),  # LabVIEW, from 1904
+    (1e-7, -11_644_473_600),  # Windows, from 1601
+    (1e-7, -62_135_596_800),  # .NET, from the year 1
+    (DAY_S, -25_569 * DAY_S),  # spreadsheets, from the end of 1899
+    (DAY_S, -719_529 * DAY_S),  # MATLAB, from the year 0
+)
 _SLOWEST_WAVEFORM_HZ = 5
 _HINT_SLACK = 0.1  # how far a sensor may be from the rate that it is set to
 
@@ -33,6 +41,18 @@ class Clock:
     start_time: float | None = None  # epoch seconds, where the stamps are absolute
     doubt: str | None = None  # what was assumed
     is_uneven: bool = False  # so the rate is only a fit
+    rival: "Clock | None" = None  # another way to read the same stamps
+
+    def settled_by(self, given_hz: float | None) -> "Clock":
+        if not (given_hz and self.rival):
+            return self
+        nearer = min(self, self.rival, key=lambda clock: abs((clock.rate_hz or 0) - given_hz))
+        return replace(nearer, doubt=None) if same_rate(nearer.rate_hz, given_hz, 0.01) else self
+
+
+def calendar_of(stamp: float) -> tuple[float, float] | None:
+    """The seconds in its unit and its origin, if a stamp can be a date of our time."""
+    return next(((seconds, origin) for seconds, origin in _CALENDARS if _is_unix(stamp * seconds + origin)), None)
 
 
 def seconds_per(name: str, unit: str) -> float | None:
@@ -80,9 +100,10 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
     if not period > 0:
         raise Unreadable(f"the time in {place} does not rise")
     first = float(stamps[np.isfinite(stamps)][0])
-    counts = math.isclose(period, 1, rel_tol=1e-9)
+    step = doubled_step(stamps)
+    counts = math.isclose(period, 1, rel_tol=1e-9) or (step == 1 and name and is_index_name(name))
     if counts and not is_time_name(name, unit) and not _is_unix(first * 1e-3):
-        return Clock(period, None)
+        return Clock(1.0, None)
     named, uneven = seconds_per(name, unit), is_uneven(stamps, period)
     lossless = lossless_period(stamps, period) or period
     pauses_matter = lossless > (1 + _HINT_SLACK) * period
@@ -101,9 +122,24 @@ def read_clock(stamps: Stamps, name: str, unit: str, rate_hint: float | None, pl
         )
     if abs(round(rate_hz) - rate_hz) <= rate_hz * min(2 * error / period + 1e-7, 1e-3):
         rate_hz = round(rate_hz)
-    origin = _SPREADSHEET_EPOCH_S if seconds == DAY_S else _LABVIEW_EPOCH_S if first * seconds > _UNIX_YEARS[1] else 0
-    start_time = first * seconds + origin
-    return Clock(period, float(f"{rate_hz:.7g}"), start_time if _is_unix(start_time) else None, doubt, uneven)
+    calendar = calendar_of(first)
+    start_time = first * seconds + calendar[1] if calendar and calendar[0] == seconds else None
+    clock = Clock(period, float(f"{rate_hz:.7g}"), start_time, doubt, uneven)
+    return _rounded_or_lossy(clock, step, seconds, place) if step and period > 1.004 * step else clock
+
+
+def _rounded_or_lossy(rounded: Clock, step: float, seconds: float, place: str) -> Clock:
+    """Double steps are lost samples, unless the step is a clock's tick: a power of ten, or no sensor's period."""
+    lossy = replace(rounded, period=step, rate_hz=float(f"{1 / (step * seconds):.5g}"), is_uneven=False)
+    is_usual, lossy_is_usual = (usual_rate(clock.rate_hz or 1, 0.002) for clock in (rounded, lossy))
+    is_tick = abs((power := math.log10(step * seconds)) - round(power)) < 0.005 or (is_usual and not lossy_is_usual)
+    taken, rival = (rounded, lossy) if is_tick else (lossy, rounded)
+    doubt = (
+        f"the time in {place} takes a double step every {step / (rounded.period - step):.0f} rows: either it is "
+        f"rounded and the rate is {rounded.rate_hz:.5g} Hz, or samples are lost at {lossy.rate_hz:g} Hz. It is read "
+        f"as {taken.rate_hz:.5g} Hz; settle it with {RATE_OPTION}"
+    )
+    return replace(taken, doubt=taken.doubt if is_tick and is_usual else doubt, rival=rival)
 
 
 def _fits(period: float, named: float | None, rate_hz: float) -> bool:
@@ -131,9 +167,9 @@ def _unit_of(
             return _UNITS[label], None
     if named:
         return named, None
-    for label, rate_hz in rates.items():
-        if _is_unix(first * _UNITS[label]) and 0.01 < rate_hz < 10 * HIGHEST_RATE_HZ:
-            return _UNITS[label], None
+    seconds, _ = calendar_of(first) or (DAY_S, 0)
+    if seconds != DAY_S and 0.01 < 1 / (period * seconds) < 10 * HIGHEST_RATE_HZ:
+        return seconds, None
     if _is_usable(rates["seconds"]):
         return 1.0, None
     if _is_usable(rates["seconds"] / DAY_S) and rates["seconds"] > 40 * HIGHEST_RATE_HZ:

@@ -44,12 +44,24 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
     frames_guess: int = 0  # for a progress bar, where the columns cannot say
     first_stamp_s: float = 0.0  # on the file's own clock
+    channel_doubt: str | None = None  # why the columns may be no channels, unless the user picks them
     scratch: object = None  # keeps the temporary files that `read` opens
 
 
 def block_frames(channels: int) -> int:
     """How many frames to read at once, so that many channels take no more memory than two."""
     return min(BLOCK_FRAMES, _BLOCK_VALUES // channels)
+
+
+def side_by_side(streams: Sequence[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
+    """Blocks of (frames, streams). A stream that ends early goes on as NaN."""
+    waiting = [np.empty(0)] * len(streams)
+    while True:
+        waiting = [rest if len(rest) else next(stream, rest) for rest, stream in zip(waiting, streams, strict=True)]
+        if not (frames := min((len(rest) for rest in waiting if len(rest)), default=0)):
+            return
+        yield np.column_stack([rest[:frames] if len(rest) else np.full(frames, np.nan) for rest in waiting])
+        waiting = [rest[frames:] for rest in waiting]
 
 
 def same_rate(a: float | None, b: float | None, tolerance: float = 1e-4) -> bool:

@@ -48,6 +48,7 @@ class Folder:
                         f"{file}: it has {_shape(recording)}, unlike {self.model.path.name} with {_shape(self.model)}. "
                         "A folder is one sensor's files; to scan each alone, name the files"
                     )
+                recording.doubts = self.model.doubts  # what holds for all is said once
                 yield recording
             except SourceError as error:
                 if file.suffix.lower() in {self._suffix, *RECORDING_SUFFIXES - {".csv", ".tsv"}}:

@@ -69,8 +69,15 @@ def _first_guess(rows: NDArray[np.intp], times: Stamps) -> float:
     return over(_NEAR_ROWS) if many / 2 < over(_NEAR_ROWS) < many else many
 
 
+def doubled_step(stamps: Stamps) -> float | None:
+    """The usual step, where double ones come at an even pace: either the stamps are rounded, or samples are lost."""
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    usual = np.abs(steps - (single := np.median(steps))) < 0.1 * single
+    return float(steps[usual].mean()) if usual.mean() > 0.5 and _carries(steps / single) else None
+
+
 def _carries(steps: Stamps) -> bool:
-    """Whether double steps come so evenly that they are rounding: 800 Hz in milliseconds goes 1, 1, 1, 2."""
+    """Whether double steps come so evenly that they may be rounding: 800 Hz in milliseconds goes 1, 1, 1, 2."""
     spacing = np.diff(np.flatnonzero(np.abs(steps - 2) < 0.5))
     if len(spacing) < 4:
         return False

@@ -21,6 +21,10 @@ _SLOW_NAME = re.compile(
     r"(?<![a-z\d])(temp(?!o|s)|humid|v?batt?(?!ch)|rpm|latitude|longitude|altitude|rssi|accuracy)|temperatur|"
     r"(?<![a-z])(label|class|status|state|flag|marker|event|id|lat|lon|fs|rate|comment)$|^table$"
 )
+KEY_HEADING = re.compile(  # of a column that says whose a row is
+    r"(?i)_?((sensor|channel|device|node|axis|field|measurement|metric|variable|signal|series|parameter|topic|entity"
+    r"|kanal|achse|serial|mac|sender)([ _]?(id|no|number|type|name|address))?|tag[ _]?name|dev_?(id|eui))"
+)
 _SLOW_UNIT = re.compile(r"(°|deg)[cf]|celsius|rpm|1/min|%|%?rh|hpa")
 
 

@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.clock import is_axis, is_index_name, is_time_name
+from drivers.files.clock import calendar_of, is_axis, is_index_name, is_time_name, seconds_per
 from drivers.files.contents import Unreadable
 from drivers.files.convert.scratch import Scratch
 from drivers.files.formats import unpack
@@ -20,7 +20,7 @@ from drivers.files.recording import reading
 from drivers.files.tables.dialect import Dialect, sniff
 from drivers.files.text import (
     ambiguous_date,
-    encoding_is_guessed,
+    encoding_doubts,
     epoch_of,
     is_comment,
     is_missing,
@@ -63,8 +63,7 @@ def read_readings(path: Path | str) -> Readings:
         warnings = [warning for step in steps for warning in step.warnings]
         readings = _readings(_without_totals(_rows(table, dialect), dialect, warnings), dialect, warnings)
         words = (word for cells in (dialect.headings, *readings.texts.values()) for word in cells)
-        if (word := next((word for word in words if not word.isascii()), None)) and encoding_is_guessed(table):
-            warnings.append(f"its encoding is guessed to be Windows 1252; if {word[:40]!r} is wrong, save it as UTF-8")
+        warnings += encoding_doubts(table, (word for word in words if not word.isascii()))
     for warning in warnings:
         log.warning("%s: %s", path, warning)
     return readings
@@ -73,7 +72,7 @@ def read_readings(path: Path | str) -> Readings:
 def _readings(rows: list[list[str]], dialect: Dialect, warnings: list[str]) -> Readings:
     numbers: dict[str, NDArray[np.float64]] = {}
     texts: dict[str, list[str]] = {}
-    moments = []
+    moments, dates = [], None
     for at, (name, cells) in enumerate(zip(dialect.headings, zip(*rows, strict=True), strict=True)):
         if dialect.kinds[at] == "moment":
             moments.append(cells)
@@ -84,14 +83,26 @@ def _readings(rows: list[list[str]], dialect: Dialect, warnings: list[str]) -> R
             words = [cell for cell, lost in zip(cells, np.isnan(values), strict=True) if lost and not is_missing(cell)]
             if len(words) > np.isfinite(values).sum() or (words and _are_names(cells)):
                 texts[name] = list(cells)
-            elif not _counts_rows(name, values):
+            elif _counts_rows(name, values):
+                dates = _as_dates(name, values) if dates is None else dates
+            else:
                 numbers[name] = values
                 if words:
                     warnings.append(f"{len(words)} cells of {name} are no numbers, such as {words[0][:40]!r}")
     times = np.array([epoch_of(" ".join(parts)) for parts in zip(*moments[:2], strict=True)], float)
     if np.isnan(times).any():
         warnings += filter(None, [ambiguous_date([cells[np.isnan(times).argmax()] for cells in moments])])
-    return Readings(len(rows), numbers, texts, times if np.isfinite(times).any() else None)
+    return Readings(len(rows), numbers, texts, times if np.isfinite(times).any() else dates)
+
+
+def _as_dates(heading: str, stamps: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Epoch seconds, from numbers such as a spreadsheet's days. Those are as large as the seconds of a day."""
+    name, unit = split_unit(heading)
+    seconds, origin = calendar_of(float(np.nanmin(stamps))) or (None, 0)
+    are_days = "dat" in name.lower() or np.nanmedian(np.diff(stamps)) < 0.05
+    if not seconds or seconds_per(name, unit) not in (None, seconds) or (seconds > 1 and not are_days):
+        return None
+    return np.round(stamps * seconds + origin, 3)
 
 
 def _without_totals(rows: list[list[str]], dialect: Dialect, warnings: list[str]) -> list[list[str]]:

@@ -2,18 +2,21 @@
 
 import logging
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from drivers.counts import CountMender
 from drivers.files.contents import RATE_OPTION, Column, Contents, Unreadable, listed, same_rate
 from drivers.files.quantities import accelerations, is_other_quantity, is_side_reading, may_be_accelerations
 from drivers.files.units import g_per
+from drivers.gravity import GravityWatch
+from drivers.settings import one_line
 from drivers.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Block, SourceError, Unit
 
 log = logging.getLogger(__name__)
@@ -53,7 +56,10 @@ class Recording:
     ) -> None:
         if not any(column.frames != 0 for column in contents.columns):
             raise Unreadable("it holds no samples")
+        if contents.channel_doubt and not picks:
+            raise Unreadable(f"{contents.channel_doubt}; if they are channels, pick them with --channels")
         self.path, self._contents = path, contents
+        self.doubts: dict[str, str] = {}  # what reading has shown, by subject; each is logged once
         self.warnings = list(contents.warnings)
         self.offered = _names(contents.columns)  # every channel of the file, picked or not
         self._picked = [self._find(pick) for pick in picks] or _main_columns(contents.columns)
@@ -73,16 +79,21 @@ class Recording:
         self.warnings = list(dict.fromkeys(self.warnings))
 
     def blocks(self) -> Iterator[Block]:
+        mender = CountMender(self.channels, partial(self._warn, subject="counts"))
+        gravity = GravityWatch(self.channels, self.units)
+        gains, units = None if (self._gains == 1).all() else self._gains, tuple(self.units)
         with reading(self.path):
-            checked = False
-            for lost, values in self._contents.read(self._picked, self._warn):
+            for number, (lost, values) in enumerate(self._contents.read(self._picked, self._warn)):
                 with np.errstate(over="ignore", invalid="ignore"):  # what float32 cannot hold becomes a gap
-                    scaled = values if (self._gains == 1).all() else values * self._gains
-                    samples = scaled.astype(np.float32, copy=False)
-                if not checked:
+                    values = mender.mended(values)
+                    samples = (values if gains is None else values * gains).astype(np.float32, copy=False)
+                if not number:
                     self._check_level(samples[:_CHECKED_FRAMES])
-                    checked = True
-                yield Block(samples, self.rate_hz, self.unit, lost, units=tuple(self.units))
+                gravity.see(block := Block(samples, self.rate_hz, self.unit, lost, units=units))
+                self._warn(gravity.doubt, "scale")
+                yield block
+        gravity.conclude()
+        self._warn(gravity.doubt, "scale")
 
     def describe(self) -> str:
         """What was understood, in one line."""
@@ -94,13 +105,17 @@ class Recording:
             parts.append(f"not picked (see --channels): {listed(left)}")
         return "; ".join(parts)
 
-    def _warn(self, text: str) -> None:
-        log.warning("%s: %s", self.path, text)
+    def _warn(self, text: str | None, subject: str = "") -> None:
+        if text and subject not in self.doubts:
+            log.warning("%s: %s", self.path, text)
+            self.doubts.update({subject: text} if subject else {})
 
     def _check_level(self, samples: np.ndarray) -> None:
         for name, unit, values in zip(self.channels, self.units, np.abs(samples).T, strict=True):
             if unit and np.count_nonzero(values > _IMPLAUSIBLE_G) > len(values) / 2:
-                self._warn(f"{name} starts at over {_IMPLAUSIBLE_G} g; check its unit, and give counts a scale")
+                self._warn(
+                    f"{name} starts at over {_IMPLAUSIBLE_G} g; check its unit, and give counts a scale", "level"
+                )
                 return
 
     def _settle_units(self, given: Unit | None, scale: float | None) -> Iterator[tuple[str, float]]:
@@ -207,7 +222,7 @@ def _names(columns: Sequence[Column]) -> list[str]:
     """A distinct, printable name for each column."""
     names: dict[str, None] = {}
     for number, column in enumerate(columns, 1):
-        name = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", column.name).strip() or f"ch{number}"
+        name = one_line(column.name) or f"ch{number}"
         while name in names:
             name = f"{name}-{number}"
         names[name] = None

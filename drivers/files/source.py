@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Annotated
@@ -11,11 +12,12 @@ from msgspec import Meta
 
 from drivers import files
 from drivers.broker.settings import BrokerSettings
+from drivers.gravity import GravityWatch
 from drivers.source import Block, Rate, Source, SourceError, SourceSettings
 
 log = logging.getLogger(__name__)
 
-_PACE_S = 0.1  # a paced replay delivers this often, as a device would
+_PACE_S = 0.25  # a paced replay delivers this often, as a device would
 
 
 class FileSettings(SourceSettings, tag="file", kw_only=True, frozen=True):
@@ -43,6 +45,10 @@ class FileSource(Source):
     def __init__(self, settings: FileSettings) -> None:
         super().__init__()
         self._settings = settings
+        self._gravity = GravityWatch([])
+
+    def warnings(self) -> dict[str, str]:
+        return {"gravity": doubt} if (doubt := self._gravity.doubt) else {}
 
     def blocks(self, stop: Event) -> Iterator[Block]:
         recording, speed = self._open(), self._settings.speed
@@ -51,8 +57,11 @@ class FileSource(Source):
             log.warning("%s: %s", recording.path, warning)
         scales = self._settings.gains("g")  # the recording has converted the unit already
         rate_hz, began, position = recording.rate_hz, time.monotonic(), 0
+        self._gravity = GravityWatch(self._settings.channel_names, recording.units)
+        recording.doubts["scale"] = ""  # it is judged here, after the channels' own scales
         for block in recording.blocks():
             scaled = block.samples if (scales == 1).all() else block.samples * scales
+            self._gravity.see(replace(block, samples=scaled))
             step = max(1, round(min(_PACE_S * speed * rate_hz, len(block.samples)))) if speed else len(block.samples)
             for start in range(0, len(block.samples), step):
                 samples, lost = scaled[start : start + step], 0 if start else block.lost

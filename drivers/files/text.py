@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from io import TextIOWrapper
 from pathlib import Path
@@ -77,16 +77,17 @@ def open_text(path: Path) -> TextIOWrapper:
     return path.open(encoding=encoding or "utf-8-sig", errors="replace" if encoding else "vibgate-cp1252")
 
 
-def encoding_is_guessed(path: Path) -> bool:
-    """Whether `open_text` falls back on Windows 1252 somewhere in the file."""
-    with open_text(path) as file:
-        file.reconfigure(errors="strict")
-        try:
-            while file.read(1 << 20):
-                pass
-        except UnicodeDecodeError:
-            return True
-    return False
+def encoding_doubts(path: Path, words: Iterable[str]) -> list[str]:
+    """A warning that shows the first of these words, if `open_text` falls back on Windows 1252 in the file."""
+    if word := next(iter(words), None):
+        with open_text(path) as file:
+            file.reconfigure(errors="strict")
+            try:
+                while file.read(1 << 20):
+                    pass
+            except UnicodeDecodeError:
+                return [f"its encoding is guessed to be Windows 1252; if {word[:40]!r} is wrong, save it as UTF-8"]
+    return []
 
 
 def last_text(path: Path) -> str:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers.counts import find_wrap, large_offset
+from drivers.counts import CountMender, find_wrap, large_offset
 
 RNG = np.random.default_rng(0)
 NOISE, SQUARE = RNG.normal(size=4000), np.arange(4000) // 50 % 2
@@ -38,3 +38,9 @@ def test_so_do_offset_counts_that_were_read_as_signed(scale):
 )
 def test_other_signals_and_faults_are_left_alone(values):
     assert find_wrap(values) is None and not large_offset(values)
+
+
+def test_a_signal_that_overflows_is_not_mended():
+    mender, overflown = CountMender(["x"], pytest.fail), (3000 * TONE + 32_768).astype(np.uint16).view(np.int16)
+    for values in (100 * TONE, overflown):
+        np.testing.assert_array_equal(mender.mended(values[:, None])[:, 0], values)

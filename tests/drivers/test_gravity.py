@@ -33,7 +33,7 @@ def test_a_wrong_unit_or_scale_is_named_however_the_sensor_stands(pull, factor, 
     [
         SHAKING,
         SHAKING / 50 + [0.03, -0.02, 0.04],
-        SHAKING * 10 + 0.2,
+        SHAKING * 2 + 0.2,
         SHAKING + 3 * np.exp(-np.arange(2000) / 700)[:, None],
         np.add(SHAKING, [0.1, 0.1, 1.25]),
         SHAKING + 1,

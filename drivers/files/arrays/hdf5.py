@@ -51,6 +51,8 @@ def _add(variables: Variables, address: Address, node: Any) -> None:
         _describe(variables, address, key, node.attrs[key])
     if not isinstance(node, h5py.Dataset) or not node.size or node.external or node.is_virtual:
         return
+    if "not a netCDF variable" in str(node.attrs.get("NAME")):  # a dimension, which holds only zeros
+        return
     if node.dtype.names:
         for name in node.dtype.names:
             variables.add_numeric((*address, name), _Member(node, name))

@@ -1,5 +1,6 @@
 """What the formats that store whole arrays share: signals, some with a time vector."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -9,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from drivers.files.clock import is_axis, is_time_name, read_clock
-from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, block_frames
+from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, block_frames, side_by_side
 from drivers.files.gaps import Stamps, with_gaps
 from drivers.files.quantities import is_other_quantity
 
@@ -28,6 +29,7 @@ class Sliced:
 
     length: int
     read: Callable[[int, int], Any]
+    chunk: int = 1  # the file gives no fewer values at once, however few are asked for
 
     def __len__(self) -> int:
         return self.length
@@ -74,16 +76,21 @@ def contents_of(
         first = max(chosen, key=lambda channel: channel.column.frames or 0)
         with opened() as signals:
             size = block_frames(len(chosen))
-            blocks = _side_by_side([signals[channel.at].values for channel in chosen], size)
             stamps = signals[first.at].seconds if first.axis_at is None else signals[first.axis_at].values
             rate_hz, period = first.column.rate_hz or rate_hint, first.period
+            streams = [_slices(signals[channel.at].values, size) for channel in chosen]
             if stamps is None or period is None or rate_hz is None:
-                yield from ((0, values) for values in blocks)
+                yield from ((0, values) for values in side_by_side(streams))
             else:
-                positions = (block[:, 0] / period for block in _side_by_side([stamps], size))
-                yield from with_gaps(zip(positions, blocks, strict=True), rate_hz, warn)
+                blocks = side_by_side([_slices(stamps, size), *streams])
+                yield from with_gaps(((block[:, 0] / period, block[:, 1:]) for block in blocks), rate_hz, warn)
 
     return Contents(kind, [channel.column for channel in channels], read, warnings=warnings)
+
+
+def as_seconds(times: Any) -> Any:
+    """From numpy's dates or durations."""
+    return (times - np.datetime64(0, "s") if times.dtype.kind == "M" else times) / np.timedelta64(1, "s")
 
 
 def _head(vector: Vector) -> Stamps:
@@ -119,7 +126,7 @@ def _timed(
         if axis_at is not None:
             axis = signals[axis_at].column
             hint = column.rate_hz or rate_hint
-            clock = read_clock(_head(signals[axis_at].values), axis.name, axis.unit, hint, axis.name)
+            clock = read_clock(_head(signals[axis_at].values), axis.name, axis.unit, hint, axis.name).settled_by(hint)
         elif signal.seconds is not None and len(signal.seconds) > 1:
             clock = read_clock(_head(signal.seconds), "time", "s", None, column.name)
         else:
@@ -137,13 +144,8 @@ def _timed(
     return _Channel(column, channel.at, axis_at, clock.period)
 
 
-def _side_by_side(vectors: Sequence[Vector], size: int) -> Iterator[np.ndarray]:
-    """Blocks of (frames, vectors). Shorter vectors end in NaN."""
-    longest = max(len(vector) for vector in vectors)
-    for start in range(0, longest, size):
-        block = np.full((min(size, longest - start), len(vectors)), np.nan)
-        for at, vector in enumerate(vectors):
-            if start < len(vector):
-                part = vector[start : start + size]
-                block[: len(part), at] = part
-        yield block
+def _slices(vector: Vector, size: int) -> Iterator[Any]:
+    span = size * math.ceil(getattr(vector, "chunk", 1) / size)
+    for start in range(0, len(vector), span):
+        held = vector[start : start + span]
+        yield from (np.asarray(held[at : at + size], float) for at in range(0, len(held), size))

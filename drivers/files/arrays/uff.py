@@ -10,7 +10,7 @@ import pyuff
 
 from drivers.files.arrays.signals import StoredSignal, contents_of
 from drivers.files.contents import Column, Contents, Unreadable
-from drivers.files.stated import rate_named
+from drivers.files.stated import rate_from
 from drivers.files.text import epoch_of
 from drivers.files.units import SECONDS_PER_UNIT, plain
 
@@ -87,7 +87,7 @@ def _signal(function: dict[str, Any], metres: float | None) -> StoredSignal:
     point = f"{_said(function['rsp_ent_name']) or function['rsp_node']}:{function['rsp_dir']}"
     time_unit, count = function["abscissa_axis_units_lab"], function["num_pts"]
     even = function["abscissa_spacing"] == 1
-    rate_hz = rate_named("dt", function["abscissa_inc"], time_unit) if even else None
+    rate_hz = rate_from(function["abscissa_inc"], time_unit) if even else None
     seconds = None if even else function["x"][:count] * SECONDS_PER_UNIT.get(plain(time_unit), 1.0)
     column = Column(_said(function["id1"]) or point, unit, rate_hz, None, epoch_of(function["id3"]), gain)
     return StoredSignal(column, function["data"][:count], point, seconds)

@@ -1,7 +1,7 @@
 """Named arrays, as MAT, HDF5 and npz files hold them: which are signals, and which give the rate and the unit."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,22 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from drivers.files.arrays.signals import Sliced, StoredSignal, contents_of
+from drivers.files.arrays.signals import Sliced, StoredSignal, as_seconds, contents_of
 from drivers.files.contents import Column, Contents, Unreadable
 from drivers.files.quantities import is_other_quantity
-from drivers.files.stated import rate_named
-from drivers.files.text import parse_number
+from drivers.files.stated import UNIT_NAME, rate_among, unit_in
 from drivers.files.units import is_unit, split_unit
 
 Address = tuple[str, ...]  # a variable's name, then fields and element numbers
 
 _SHORTEST_SIGNAL = 16
 _MOST_COLUMNS = 64
-_SLOWEST_BARE_RATE_HZ = 400  # a variable that is just called `rate` may be the shaft's
 _PLAIN_NAME = re.compile(r"(?i)data|values?|samples|signal|y")
-_UNIT_NAME = re.compile(r"(?i)(y_?)?units?")
+_UNIT_NAME = re.compile(rf"(?i)(y_?)?{UNIT_NAME}|label")
 _COLUMNS_NAME = re.compile(r"(?i)columns|names|labels|axes|channels|(column|channel)[ _]?names|.*_items")
-_GAIN_NAME = re.compile(r"(?i)scale([ _]?factor)?")
+_GAIN_NAME = re.compile(r"(?i)scale([ _]?factor)?|.*unit[^.]*\.factor")
+_MISSING_NAMES = ("_FillValue", "missing_value")
 
 
 @dataclass
@@ -50,6 +49,8 @@ class Variables:
             self.numbers[address] = float(np.ravel(array[()])[0])
         elif array.dtype.kind in "iuf" and array.size:
             self.arrays[address] = array
+        elif array.dtype.kind in "Mm":
+            self.arrays[address], self.attributes[address] = as_seconds(array), {"unit": "s"}
 
     def unname_lone_matrix(self) -> None:
         """The name of a file's only matrix says nothing of its columns, so they become ch1, ch2 and so on."""
@@ -58,10 +59,19 @@ class Variables:
                 names = {"names": [""] * min(array.shape)}
                 self.attributes[address] = self.attributes.get(address, {}) | names
 
-    def attributes_of(self, address: Address) -> Iterator[tuple[str, Any]]:
-        """An array's own attributes, then those of the groups that hold it."""
+    def near(self, address: Address) -> Iterator[tuple[Address, Any]]:
+        """All that may describe an array, the nearest first: attributes, and single values at any depth beside it."""
         for depth in reversed(range(len(address) + 1)):
-            yield from self.attributes.get(address[:depth], {}).items()
+            yield from (((key,), value) for key, value in self.attributes.get(address[:depth], {}).items())
+        singles = [*self.texts.items(), *self.numbers.items()]
+        singles += [((*owner, key), value) for owner, own in self.attributes.items() for key, value in own.items()]
+        for depth in reversed(range(len(address))):
+            taken = {other[depth] for other in self.arrays if other[:depth] == address[:depth] and other[depth:]}
+            for key, value in sorted(singles, key=lambda single: len(single[0])):
+                rest = key[depth:] if key[:depth] == address[:depth] else ()
+                # A branch without signals holds settings. What lies in one with signals describes those.
+                if rest and rest[0] not in taken and not rest[0].isdecimal():
+                    yield rest, value
 
 
 def contents_of_variables(
@@ -96,21 +106,31 @@ def _signals(variables: Variables, address: Address, rate_hint: float | None) ->
     if parents and _PLAIN_NAME.fullmatch(name) and texts.get("name"):
         name = texts["name"]
     name, unit = split_unit(name)
-    described = [*variables.attributes_of(address), *_nearest(variables.texts, address)]
-    units = [unit] * count if unit else _for_each(described, _UNIT_NAME, count)
+    near, own = list(variables.near(address)), variables.attributes.get(address, {})
+    described = [(key[-1], value) for key, value in near]
+    stated_units = [(key, value) for key, value in described if key != "label" or is_unit(str(value))]
+    units = [unit] * count if unit else _for_each(stated_units, _UNIT_NAME, count)
+    units = units or [unit_in(value for _, value in described if isinstance(value, str))] * count
     lists = [(key, value) for key, value in described if isinstance(value, list)]
     names = _for_each(sorted(lists, key=lambda pair: not any(pair[1])), _COLUMNS_NAME, count)
-    gain = next((value for key, value in described if _GAIN_NAME.fullmatch(key) and isinstance(value, float)), 1.0)
-    rate_hz = _rate(variables, address, rate_hint)
+    gains = (value for key, value in near if _GAIN_NAME.fullmatch(".".join(key)) and isinstance(value, int | float))
+    gain, rate_hz = next(gains, 0) or 1.0, rate_among(described, is_given=bool(rate_hint))
+    missing, offset = [own[key] for key in _MISSING_NAMES if key in own], own.get("add_offset", 0) / gain
+
+    def part(column: int, start: int, stop: int) -> Any:
+        index = {axes[0]: slice(start, stop)} | dict.fromkeys(axes[1:2], column)
+        values = array[tuple(index.get(axis, 0) for axis in range(array.ndim))]
+        return np.where(np.isin(values, missing), np.nan, values + np.float64(offset)) if missing or offset else values
+
     for at in range(count):
         own_name, own_unit = (
             split_unit(names[at]) if names else (name and f"{name}-{at + 1}" if count > 1 else name, "")
         )
-        unit = own_unit or (units[at] if units else "")
+        unit = own_unit or units[at].partition(" since ")[0]
         column = Column(own_name, unit if is_unit(unit) else "", rate_hz, gain=gain)
-        frames = min(length, variables.held(address, at))
+        frames, chunks = min(length, variables.held(address, at)), getattr(array, "chunks", None)
         group = ".".join(address if names and any(names) else parents)
-        yield StoredSignal(column, Sliced(frames, partial(_part, array, axes, at)), group)
+        yield StoredSignal(column, Sliced(frames, partial(part, at), chunks[axes[0]] if chunks else 1), group)
 
 
 def _for_each(described: list[tuple[str, Any]], key_pattern: re.Pattern[str], count: int) -> list[str]:
@@ -119,26 +139,3 @@ def _for_each(described: list[tuple[str, Any]], key_pattern: re.Pattern[str], co
         [value] * count if isinstance(value, str) else value for key, value in described if key_pattern.fullmatch(key)
     )
     return next((value for value in values if isinstance(value, list) and len(value) == count), [])
-
-
-def _part(array: Any, axes: list[int], column: int, start: int, stop: int) -> Any:
-    index = {axes[0]: slice(start, stop)} | dict.fromkeys(axes[1:2], column)
-    return array[tuple(index.get(axis, 0) for axis in range(array.ndim))]
-
-
-def _nearest(values: Mapping[Address, Any], address: Address) -> Iterator[tuple[str, Any]]:
-    """Names and values that may describe a variable: those in its struct first, then those further out."""
-    for depth in reversed(range(len(address))):
-        for key, value in values.items():
-            beside = key[:depth] == address[:depth] and key[depth : depth + 1] != address[depth : depth + 1]
-            # One level down is a struct of settings, unless it is another element of the same array.
-            if beside and (len(key) == depth + 1 or (len(key) == depth + 2 and not key[depth].isdecimal())):
-                yield key[-1], value
-
-
-def _rate(variables: Variables, address: Address, rate_hint: float | None) -> float | None:
-    own = ((name, parse_number(str(value), ".")) for name, value in variables.attributes_of(address))
-    near = [*((name, value) for name, value in own if value), *_nearest(variables.numbers, address)]
-    stated = (rate_named(name, value) for name, value in near)
-    bare = (value for name, value in near if name.lower() in ("rate", "rate_hz") and value >= _SLOWEST_BARE_RATE_HZ)
-    return next(filter(None, stated), None) or (None if rate_hint else next(bare, None))

@@ -6,19 +6,17 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from io import BufferedIOBase
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, cast
 
-from drivers.files.contents import Unreadable, listed
+from drivers.files.contents import Unreadable
+from drivers.files.convert.parts import choose_part
 from drivers.files.convert.scratch import Converted, Scratch
-from drivers.files.quantities import names_acceleration
 
 _CHUNK_BYTES = 1 << 16
 _NO_RECORDING = re.compile(r"(?i)(^|/)(__MACOSX/|meta(data)?[/.]|readme|\.[^/]*$)|\.(pdf|png|jpe?g|md|html?|xml)$")
-_PLAINLY_NAMED = re.compile(r"(?i)acc(el(erometer|eration)?)?")
-_SMALLEST_SHARE = 0.05  # of the largest part; less is a note about the recording
 
 
 def convert(path: Path, scratch: Scratch) -> Converted:
@@ -33,23 +31,6 @@ def convert(path: Path, scratch: Scratch) -> Converted:
             return Converted(scratch.write(_chunks(stream, warnings)), kind, [], warnings, is_table=False)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
         raise Unreadable(f"the archive is damaged or truncated ({error})") from error
-
-
-def choose_part(sizes: Mapping[str, int], advice: str) -> tuple[str, list[str]]:
-    """The part that holds the vibration, among an archive's files or a workbook's sheets, and a note on the choice."""
-    stems = {name: PurePosixPath(name).name.partition(".")[0] for name in sizes}
-    large = [name for name, size in sizes.items() if size >= _SMALLEST_SHARE * max(sizes.values())]
-    for found in (
-        [name for name in sizes if _PLAINLY_NAMED.fullmatch(stems[name])],
-        [name for name in large if names_acceleration(stems[name])],
-        large,
-    ):
-        if len(found) > 1:
-            raise Unreadable(f"it holds several recordings ({listed(found)}); {advice}")
-        if found:
-            others = [name for name in large if name != found[0]]
-            return found[0], [f"read from {found[0]!r}" + (f", and not from {listed(others)}" if others else "")]
-    raise Unreadable("it holds no recording")
 
 
 def _from_zip(path: Path, scratch: Scratch) -> Converted:

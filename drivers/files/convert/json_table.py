@@ -10,18 +10,31 @@ from typing import Any
 
 from drivers.files.contents import Unreadable, listed
 from drivers.files.convert.scratch import Converted, Scratch
-from drivers.files.quantities import names_acceleration, names_axis
-from drivers.files.stated import rate_in
+from drivers.files.quantities import KEY_HEADING, names_acceleration, names_axis
+from drivers.files.stated import names_setting
 from drivers.files.text import is_moment, is_number, open_text, without_padding
 
 MOST_CHARS = 64 << 20  # of one document, which is held whole
 _SHORTEST_SERIES = 16  # a shorter list holds axes, names or channels
 _HEAD_RECORDS = 1000  # give the columns
+_HEAD_BLOCKS = 64  # show whether an `id` is the sender's, or counts its messages
 _FILLER_KEY = re.compile(r"(?i)data|values?|samples|payload|channels|signals?|series|records|rows|results|readings")
 _CHANNEL_COUNT_KEY = re.compile(r"(?i)(n|num)?_?(channels|axes)|(channel|axis)_?count")
 
 Keys = tuple[str, ...]
 Record = dict[str, Any]  # one row, by heading
+
+
+class _Indexed(list[tuple[str, Any]]):
+    """An object whose keys are times or row numbers, as pandas writes a column. A key may come twice."""
+
+
+def _object(pairs: list[tuple[str, Any]]) -> Any:
+    is_indexed = len(pairs) >= _SHORTEST_SERIES and all(is_number(key) or is_moment(key) for key, _ in pairs[:99])
+    return _Indexed(pairs) if is_indexed else dict(pairs)
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object)
 
 
 @dataclass
@@ -33,9 +46,12 @@ class _Document:
     labels: dict[int, list[str]] = field(default_factory=dict)  # lists of names, by their length
 
     def add(self, value: Any, keys: Keys = ()) -> "_Document":
-        if isinstance(value, dict) and len(value) >= _SHORTEST_SERIES and all(map(str.isdecimal, value)):
-            value = list(value.values())  # as pandas writes a column
-        if isinstance(value, dict):
+        if isinstance(value, _Indexed) and isinstance(_example([item for _, item in value]), dict):
+            self.series[keys] = [{"index": index, **(item or {})} for index, item in value]
+        elif isinstance(value, _Indexed):
+            self.series.setdefault((*keys[:-1], "index"), [index for index, _ in value])
+            self.series[keys] = [item for _, item in value]
+        elif isinstance(value, dict):
             for key, item in value.items():
                 self.add(item, (*keys, key))
         elif not isinstance(value, list):
@@ -53,21 +69,21 @@ class _Document:
     def main_series(self) -> dict[Keys, list[Any]]:
         """The acceleration or else the longest, with the lists of values that are as long."""
         best = max(self.series, key=lambda keys: (names_acceleration(" ".join(keys)), len(self.series[keys])))
-        if isinstance(self.series[best][0], dict):
+        if isinstance(_example(self.series[best]), dict):
             return {(): self.series[best]}
         length = len(self.series[best])
         alike = {keys: items for keys, items in self.series.items() if abs(len(items) - length) <= length / 100}
-        return {keys: items for keys, items in alike.items() if not isinstance(items[0], dict)}
+        return {keys: items for keys, items in alike.items() if not isinstance(_example(items), dict)}
 
     def items(self) -> Iterator[Any]:
         """One JSON value for each moment."""
         series = self.main_series()
-        if isinstance((first := next(iter(series.values())))[0], dict):
-            yield from first
+        if isinstance(example := _example(first := next(iter(series.values()))), dict):
+            yield from (dict.fromkeys(example) if item is None else item for item in first)
             return
-        if len(series) == 1 and not isinstance(first[0], list) and (count := self._stated_channels()) > 1:
+        if len(series) == 1 and not isinstance(example, list) and (count := self._stated_channels()) > 1:
             raise Unreadable(f"it has one list of samples for {count} channels; save a list for each channel")
-        headings = [self._headings(keys, items[0]) for keys, items in series.items()]
+        headings = [self._headings(keys, _example(items)) for keys, items in series.items()]
         for values in zip_longest(*series.values()):
             cells = (value if isinstance(value, list) else [value] for value in values)
             yield dict(chain.from_iterable(map(zip, headings, cells)))
@@ -110,7 +126,7 @@ def _load(text: str) -> _Document | None:
     is_too_long, text = len(text) > MOST_CHARS, without_padding(text)
     start = next(re.finditer(r"(?m)^\s*([{\[])", text)).start(1)  # below any comments
     try:
-        value, end = json.JSONDecoder().raw_decode(text, start)
+        value, end = _DECODER.raw_decode(text, start)
     except json.JSONDecodeError as error:
         if is_too_long:
             raise Unreadable(f"it is JSON of more than {MOST_CHARS >> 20} MiB; save it as JSON lines or CSV") from error
@@ -125,7 +141,7 @@ def _load(text: str) -> _Document | None:
 
 def _parse_line(line: str) -> Any:
     try:
-        value = json.loads(without_padding(line))
+        value = _DECODER.decode(without_padding(line))
     except ValueError:
         return None
     return value if isinstance(value, dict | list) else None
@@ -142,21 +158,27 @@ def _lines(lines: Iterable[str], warnings: list[str]) -> Iterator[Any]:
         warnings.append(f"line {first}: a line that is not JSON is skipped ({broken} in all)")
 
 
-def _records(items: Iterable[Any], singles: dict[Keys, Any], warnings: list[str]) -> Iterator[Record]:
+def _records(items: Iterator[Any], singles: dict[Keys, Any], warnings: list[str]) -> Iterator[Record]:
     """An item is one sample, or a message with a block of them. The first item's single values join `singles`."""
-    blocks = 0
-    for number, item in enumerate(items):
-        document = _Document().add(item)
-        if not number:
-            singles |= {keys: value for keys, value in document.singles.items() if keys not in singles}
+    documents = (_Document().add(item) for item in items)
+    head, blocks = list(islice(documents, _HEAD_BLOCKS)), 0
+    singles |= {keys: value for keys, value in head[0].singles.items() if keys not in singles}
+    senders = [
+        keys for keys in head[0].singles if keys and _names_sender(keys[-1], [each.singles.get(keys) for each in head])
+    ]
+    for document in chain(head, documents):
         record = {_heading(keys): value for keys, value in document.singles.items()}
         if not document.series:
             yield record
             continue
         blocks += 1
-        sender = {heading: value for heading, value in record.items() if _is_word(value)}
+        shared = {heading: value for heading, value in record.items() if _is_word(value) or names_setting(heading)}
+        if senders:
+            names = ((keys[-1], document.singles.get(keys)) for keys in senders)
+            shared = {heading: value for heading, value in shared.items() if heading not in map(_heading, senders)}
+            shared["sender"] = "-".join(value if _is_word(value) else f"{key}-{value}" for key, value in names)
         for sample in document.items():
-            yield sender | {_heading(keys): value for keys, value in _Document().add(sample).singles.items()}
+            yield shared | {_heading(keys): value for keys, value in _Document().add(sample).singles.items()}
     if blocks > 1:
         warnings.append(f"its {blocks} blocks of samples are joined as they come; a lost block cannot be seen")
 
@@ -165,23 +187,40 @@ def _table(records: Iterator[Record], singles: dict[Keys, Any], warnings: list[s
     head = list(islice(records, _HEAD_RECORDS))
     if len(head) > 2 and not head[0].keys() & head[1].keys() & head[2].keys() and head[1].keys() & head[2].keys():
         del head[0]  # a first line of settings
-    headings = dict.fromkeys(heading for record in head for heading in record)
+    headings = dict.fromkeys(heading for record in head if not _holds_settings(record) for heading in record)
     varying = {heading for heading in headings if len({record.get(heading) for record in head}) > 1}
     comments = [f"# {keys[-1]}: {value}" for keys, value in singles.items() if keys and _heading(keys) not in varying]
-    if not rate_in(comments, "."):
-        comments = [re.sub(r"^# interval(?=_?[mun]s:)", "# dt", comment) for comment in comments]
     yield from ([comment.replace('"', "")] for comment in comments[: _HEAD_RECORDS // 4])
     yield list(headings)
     late: dict[str, None] = {}
     vibration = {heading for heading in varying if _names_vibration(heading)}
     for record in chain(head, records):
-        if vibration and vibration.isdisjoint(record):  # another sensor's message
-            continue
-        if not record.keys() <= headings.keys() and len(late) < _HEAD_RECORDS:
-            late |= dict.fromkeys(heading for heading in record if heading not in headings)
-        yield [record.get(heading) for heading in headings]
+        if _holds_settings(record):
+            yield from ([f"# {heading}: {value}"] for heading, value in record.items())
+        elif not (vibration and vibration.isdisjoint(record)):  # else it is another sensor's message
+            if not record.keys() <= headings.keys() and len(late) < _HEAD_RECORDS:
+                late |= dict.fromkeys(heading for heading in record if heading not in headings)
+            row = [record.get(heading) for heading in headings]
+            yield row if row.count(None) < len(row) else ["nan"] * len(row)  # an empty row would be skipped
     if late:
         warnings.append(f"keys that the first {_HEAD_RECORDS} samples lack are left out: {listed(list(late))}")
+
+
+def _example(items: list[Any]) -> Any:
+    """The fullest of a list's first items, as any of them may be null or short."""
+    first = islice((item for item in items if item is not None), _HEAD_RECORDS)
+    return max(first, key=lambda item: len(item) if isinstance(item, list | dict) else 0, default=None)
+
+
+def _names_sender(key: str, values: list[Any]) -> bool:
+    """A bare `id` may count the messages instead."""
+    return bool(KEY_HEADING.fullmatch(key)) or (key.lower() in ("id", "name") and len(set(values)) < len(values))
+
+
+def _holds_settings(record: Record) -> bool:
+    return all(names_setting(key) or _is_word(value) for key, value in record.items()) and any(
+        map(names_setting, record)
+    )
 
 
 def _names_vibration(heading: str) -> bool:

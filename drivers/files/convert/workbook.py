@@ -10,11 +10,12 @@ from typing import Any
 
 import openpyxl
 
-from drivers.files.convert.archive import choose_part
+from drivers.files.convert.parts import choose_part
 from drivers.files.convert.scratch import Converted, Scratch
 
 _COUNTED_ROWS = 2000  # enough to tell a recording from a sheet of notes
 _MOST_ROWS = 1 << 20  # that a sheet can have
+_WIDEST_GAP = 64  # of empty cells; what lies further right is a note, and would widen every row
 
 
 def convert(path: Path, scratch: Scratch) -> Converted:
@@ -38,6 +39,9 @@ def _rows(sheet: Any) -> Iterator[list[object]]:
     sheet.reset_dimensions()  # some writers state wrong ones
     width = 0
     for row in islice(sheet.iter_rows(values_only=True), _MOST_ROWS):
+        row = row[
+            : next((at for at in range(0, len(row), _WIDEST_GAP) if set(row[at : at + _WIDEST_GAP]) == {None}), None)
+        ]
         width = max(width, len(row))
         yield [*map(_cell, row), *[None] * (width - len(row))] if row else []
 

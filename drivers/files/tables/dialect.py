@@ -1,15 +1,15 @@
 """How a text table is written: its separator, decimal mark and headings, and where its rows begin."""
 
-import csv
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise, zip_longest
 from pathlib import Path
-from typing import Literal
 
 from drivers.files.contents import Unreadable
+from drivers.files.tables.cells import BLANKS, Kind, kind_of, padded, split
+from drivers.files.tables.headings import heading_cells, read_headings
 from drivers.files.text import (
     are_plain_numbers,
     is_comment,
@@ -19,17 +19,11 @@ from drivers.files.text import (
     may_be_grouped,
     open_text,
     parse_number,
-    trim,
     without_padding,
 )
-from drivers.files.units import g_per, is_unit, split_unit
 
-Kind = Literal["number", "moment", "text", "empty"]
-
-BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # the earlier wins a tie
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"(?<!\d)[^\W\d]")
-_PADDING = re.compile(r"""[\s"';]""")  # what `trim` may take off
 _HEAD_CHARS = 1 << 19
 _HEAD_LINES = 1200
 _SAMPLE_ROWS = 50
@@ -51,20 +45,6 @@ class Dialect:
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.separator)
-
-
-def split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        cells = line.split() if separator == BLANKS else line.split(separator)
-    else:
-        line = line.replace("\t", " ").strip() if separator == BLANKS else line
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [line]
-        if len(cells) == 1 and separator not in (BLANKS, ",") and separator in cells[0]:  # the row is quoted whole
-            cells = cells[0].split(separator)
-    return cells if line.isascii() and not _PADDING.search("".join(cells)) else [trim(cell) for cell in cells]
 
 
 def sniff(path: Path) -> Dialect:
@@ -93,8 +73,8 @@ def sniff(path: Path) -> Dialect:
     sound = _first_sound_row(lines, separator, kinds)
     first = _below_headings(lines[:sound], separator, kinds)
     below = (split(line, separator) for line in lines[sound : sound + _SAMPLE_ROWS] if not is_comment(line))
-    sample = [_padded(row, width) for row in below if _fits(row, kinds)]
-    headings, units, preamble = _headings(lines[:first], separator, kinds)
+    sample = [padded(row, width) for row in below if _fits(row, kinds)]
+    headings, units, preamble = read_headings(lines[:first], separator, kinds)
     early = [_kind(column) for column in zip(*sample, strict=True)]
     kinds = [first_kind if kind == "empty" else kind for kind, first_kind in zip(kinds, early, strict=True)]
     numbers = [[row[at] for row in sample + rows if len(row) > at] for at in range(width) if kinds[at] == "number"]
@@ -152,16 +132,8 @@ def _commas_are_decimal(rows: Sequence[Sequence[str]], heading: str) -> bool:
 def _kind(cells: Sequence[str]) -> Kind:
     if are_plain_numbers(cells):
         return "number"
-    kinds = Counter[Kind](_kind_of(cell) for cell in cells if not is_missing(cell))
+    kinds = Counter[Kind](kind_of(cell) for cell in cells if not is_missing(cell))
     return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="empty")
-
-
-def _kind_of(cell: str) -> Kind:
-    return "number" if is_number(cell) else "moment" if is_moment(cell) else "text"
-
-
-def _padded(row: Sequence[str], width: int) -> list[str]:
-    return [*row[:width], *[""] * (width - len(row))]
 
 
 def _fits(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
@@ -170,9 +142,9 @@ def _fits(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
     if len(row) <= last_value or any(row[len(kinds) :]):
         return False
     values = [(cell, kind) for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "moment")]
-    odd = [cell for cell, kind in values if not is_missing(cell) and _kind_of(cell) != kind]
+    odd = [cell for cell, kind in values if not is_missing(cell) and kind_of(cell) != kind]
     if odd:  # a garbled value still has its digits, which a setting's name has not
-        sound = sum(_kind_of(cell) == kind for cell, kind in values)
+        sound = sum(kind_of(cell) == kind for cell, kind in values)
         return sound >= max(len(odd), len(values) / 2) and all(re.search(r"\d", cell) for cell in odd)
     return any(cell for cell, _ in values)
 
@@ -202,70 +174,11 @@ def _below_headings(above: Sequence[str], separator: str, kinds: Sequence[Kind])
         row = split(above[at], separator)
         if not any(row) or is_comment(above[at]):
             break
-        if len(row) > key and _kind_of(row[key]) == kinds[key]:
+        if len(row) > key and kind_of(row[key]) == kinds[key]:
             first = at
-        elif all(_kind_of(cell) == "text" for cell in row):
-            return first if _heading_cells(above[at], separator, kinds) else len(above)
+        elif all(kind_of(cell) == "text" for cell in row):
+            return first if heading_cells(above[at], separator, kinds) else len(above)
     return len(above)
-
-
-def _headings(above: Sequence[str], separator: str, kinds: Sequence[Kind]) -> tuple[list[str], list[str], list[str]]:
-    """Headings, units and the remaining lines, from the lines above the rows."""
-    rows = {at: row for at, line in enumerate(above) if (row := _heading_cells(line, separator, kinds))}
-    nearest = sorted(rows, key=lambda at: (is_comment(above[at]), -at))
-    # Some programs write many rows about each channel below its name and unit.
-    far = (place for place, at in enumerate(nearest) if is_unit(rows[at][0]) and any(map(g_per, rows[at])))
-    nearest = nearest[: max(4, next(far, 0) + 2)]
-    unit_rows = [at for at in nearest if _are_units(rows[at])]
-    units_at = max(unit_rows, key=lambda at: any(map(g_per, rows[at])), default=None)
-    if units_at is not None and nearest == [units_at] and not any(map(g_per, rows[units_at])):
-        units_at = None  # h, m, s, x are names
-    if units_at is not None:
-        nearest.sort(key=lambda at: at > units_at)  # names stand above their units
-    names_at = next((at for at in nearest if at != units_at and not _is_setting(rows[at])), None)
-    nothing = [""] * len(kinds)
-    units = nothing if units_at is None else [cell.strip("()[]") for cell in rows[units_at]]
-    preamble = [line for at, line in enumerate(above) if at not in (names_at, units_at)]
-    return nothing if names_at is None else rows[names_at], units, preamble
-
-
-def _heading_cells(line: str, separator: str, kinds: Sequence[Kind]) -> list[str] | None:
-    """A line's cells, if it has one for each column."""
-    line = re.sub(r"^\s*(#+|//|%)\s*(?=[^\s,;])", "", line) if separator != ";" or line[:1] != ";" else line
-    line = line if separator == ";" else line.removeprefix(";")
-    width = len(kinds)
-    used = max(at for at, kind in enumerate(kinds) if kind != "empty") + 1
-    ways = [split(line, separator)]
-    if separator == BLANKS:
-        ways += [re.split(gap, line.strip()) for gap in (r"\s+(?![(\[])", r"\s{2,}|\t", r"\s*[,;]\s*")]
-    for cells in ways:
-        while len(cells) > used and (not cells[-1] or (len(cells) > width and cells[-1].lower() == "comment")):
-            cells.pop()
-        if cells and re.fullmatch(r"(?i)(headers?|columns?|fields|names|units?):?", cells[0]) and len(cells) > used:
-            cells.pop(0)
-        # One heading may stand over a date and a time, and R puts none over its row names.
-        if len(cells) == width - 1 and (kinds[:2] == ["moment", "moment"] or line.count('"') == 2 * len(cells) > 2):
-            cells.insert(0, "")
-        filled = sum(bool(cell.strip("-=")) for cell in cells)
-        if used <= len(cells) <= width and filled and (filled >= used / 2 or _are_units(cells)):
-            return _padded(cells, width)
-    return None
-
-
-def _are_units(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    units = sum(is_unit(cell) or bool(re.fullmatch(r"\[.*]|\(.*\)", cell)) for cell in filled)
-    return (
-        units > 0
-        and units >= len(filled) / 2
-        and not any(split_unit(cell)[1] and split_unit(cell)[0] for cell in filled)
-    )
-
-
-def _is_setting(cells: Sequence[str]) -> bool:
-    """Such as `Rate,1000` or `Rate: 1000 Hz`, which are as wide as a narrow table by chance."""
-    valued = len(cells) > 1 and _kind_of(cells[0]) == "text" and _kind_of(cells[1]) != "text" and len(cells) < 4
-    return (valued and not re.search(r"(?i)time|^t$", cells[0])) or bool(re.search(r"[:=]\s*\d|^sep=", cells[0]))
 
 
 def _decimal(columns: Sequence[Sequence[str]]) -> str:

@@ -15,20 +15,16 @@ from typing import TextIO
 import numpy as np
 
 from drivers.files.clock import is_time_name
-from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable, Warn, same_rate
+from drivers.files.contents import BLOCK_FRAMES, Column, Contents, Piece, Unreadable, Warn, same_rate, side_by_side
 from drivers.files.convert.scratch import Scratch
 from drivers.files.gaps import LONGEST_GAP_S
-from drivers.files.quantities import is_other_quantity, is_side_reading
+from drivers.files.quantities import KEY_HEADING, is_other_quantity, is_side_reading
 from drivers.files.tables import wide
 from drivers.files.tables.dialect import Dialect, sniff
 from drivers.files.text import epoch_of, is_comment, is_missing, open_text, parse_number, time_of_day, without_padding
 from drivers.files.units import split_unit
 
 _MOST_KEYS = 64
-_KEY_HEADING = re.compile(
-    r"(?i)_?((sensor|channel|device|node|axis|field|measurement|metric|variable|signal|series|parameter|topic|entity"
-    r"|kanal|achse)([ _]?(id|no|type|name))?|tag[ _]?name)"
-)
 _NUMBERED_KEY_HEADING = re.compile(r"(?i)(sensor|channel|device|node|imu)[ _]?(id|no|type)?|axis|id")
 _VALUE_HEADING = re.compile(r"(?i)_?(value|val|reading|wert|messwert)")
 _UNIT_HEADING = re.compile(r"(?i)units?|uom|einheit")
@@ -54,7 +50,7 @@ def key_columns(path: Path, dialect: Dialect) -> list[int]:
     ]
     probed = _probe(path, dialect) if candidates else []
     keys = [at for at in candidates if _is_key(dialect, at, probed)]
-    return [at for at in keys if _KEY_HEADING.fullmatch(dialect.headings[at])] or keys
+    return [at for at in keys if KEY_HEADING.fullmatch(dialect.headings[at])] or keys
 
 
 def examine(path: Path, dialect: Dialect, keys: Sequence[int], rate_hint: float | None, scratch: Scratch) -> Contents:
@@ -78,7 +74,7 @@ def examine(path: Path, dialect: Dialect, keys: Sequence[int], rate_hint: float 
     def read(picked: Sequence[int], warn: Warn) -> Iterator[Piece]:
         delays = _delays([homes[at][0].contents.first_stamp_s for at in picked], columns[picked[0]].rate_hz or 0)
         streams = [_values(*homes[at], delay, warn) for at, delay in zip(picked, delays, strict=True)]
-        return ((0, values) for values in _side_by_side(streams))
+        return ((0, values) for values in side_by_side(streams))
 
     named = ", ".join(repr(dialect.headings[at]) if dialect.headings[at] else str(at + 1) for at in keys)
     notes = [f"channels named in column {named}", *parts[0].contents.notes[:1]]
@@ -88,7 +84,8 @@ def examine(path: Path, dialect: Dialect, keys: Sequence[int], rate_hint: float 
             notes.append(f"not read: {key}")
         else:
             warnings.append(f"{failure}; they are left out")
-    return Contents("table in long form", columns, read, notes, warnings, parts[0].contents.frames_guess)
+    model = parts[0].contents
+    return Contents("table in long form", columns, read, notes, warnings, model.frames_guess, 0.0, model.channel_doubt)
 
 
 def _is_numbered_key(dialect: Dialect, at: int) -> bool:
@@ -107,7 +104,7 @@ def _is_key(dialect: Dialect, at: int, probed: Sequence[list[str]]) -> bool:
     names = {*first, *(row[at] for row in probed)}
     if len(names - {""}) < 2 or len(first) < _FEWEST_ROWS // 2 or "" in first:
         return False
-    if _KEY_HEADING.fullmatch(dialect.headings[at]):
+    if KEY_HEADING.fullmatch(dialect.headings[at]):
         return True
     if len(set(first)) > len(first) / 3:
         return False
@@ -197,14 +194,3 @@ def _values(part: _Part, column: int, delay: int, warn: Warn) -> Iterator[np.nda
         yield from (np.full(min(BLOCK_FRAMES, lost - done), np.nan) for done in range(0, lost, BLOCK_FRAMES))
         if len(values):
             yield values[:, 0]
-
-
-def _side_by_side(streams: Sequence[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
-    """Blocks of (frames, streams). A stream that ends early goes on as NaN."""
-    waiting = [np.empty(0)] * len(streams)
-    while True:
-        waiting = [rest if len(rest) else next(stream, rest) for rest, stream in zip(waiting, streams, strict=True)]
-        if not (frames := min((len(rest) for rest in waiting if len(rest)), default=0)):
-            return
-        yield np.column_stack([rest[:frames] if len(rest) else np.full(frames, np.nan) for rest in waiting])
-        waiting = [rest[frames:] for rest in waiting]

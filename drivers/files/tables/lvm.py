@@ -9,7 +9,8 @@ import numpy as np
 
 from drivers.files.clock import is_axis, read_clock, refuse_other_axis
 from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, same_rate
-from drivers.files.tables.dialect import Dialect, Kind, split
+from drivers.files.tables.cells import Kind, split
+from drivers.files.tables.dialect import Dialect
 from drivers.files.tables.time_columns import Field, TableTime
 from drivers.files.tables.wide import read_head, read_pieces
 from drivers.files.text import epoch_of, open_text, parse_number

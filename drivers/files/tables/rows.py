@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.files.contents import Unreadable, Warn
-from drivers.files.tables.dialect import BLANKS, Dialect
+from drivers.files.stated import change_between
+from drivers.files.tables.cells import BLANKS
+from drivers.files.tables.dialect import Dialect
 from drivers.files.text import (
     is_comment,
     is_missing,
@@ -22,6 +24,7 @@ from drivers.files.text import (
     time_of_day,
     without_padding,
 )
+from drivers.files.units import split_unit
 
 _CHUNK_CHARS = 1 << 19
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -41,6 +44,7 @@ class Rows:
         self._moments = {at for at in columns if dialect.kinds[at] == "moment"}
         self._oddities: Counter[str] = Counter()
         self._empty_run = 0
+        self._change: str | None = None  # of the rate or the unit, which matters only if rows follow
         self.chars = 0  # read so far
 
     def __iter__(self) -> Iterator[NDArray[np.float64]]:
@@ -69,7 +73,7 @@ class Rows:
         dialect, text = self._dialect, "\n".join(lines)
         blanks = dialect.separator == BLANKS
         cells = len(text.split()) if blanks else text.count(dialect.separator) + len(lines)
-        if not lines or self._empty_run or "" in lines or "#" in text or cells % len(lines):
+        if not lines or self._empty_run or self._change or "" in lines or "#" in text or cells % len(lines):
             return None
         if cells // len(lines) > len(dialect.kinds) or (dialect.decimal == dialect.separator):
             return None
@@ -92,6 +96,7 @@ class Rows:
         nothing = [math.nan] * len(self._columns)
         for number, line in enumerate(lines, first_number):
             if is_comment(line, self._dialect.separator):
+                self._check_settings(line, self._dialect.preamble, number)
                 continue
             cells = self._dialect.cells(line)
             if not any(cells):
@@ -99,7 +104,13 @@ class Rows:
                     rows.append(nothing)
                 else:
                     self._empty_run += self._key is None
-            elif (row := self._row(cells, number)) is not None:
+            elif (row := self._row(cells, number)) is None:
+                self._check_settings(line, self._dialect.preamble, number)
+                for heading, cell in zip(self._dialect.headings, cells, strict=False):
+                    self._check_settings(f"unit: {split_unit(cell)[1]}", [f"unit: {split_unit(heading)[1]}"], number)
+            elif self._change:
+                raise Unreadable(self._change)
+            else:
                 if self._empty_run > _MOST_EMPTY_ROWS:
                     self._note(number - self._empty_run, "a run of empty rows is read as a gap")
                     rows += [nothing] * min(self._empty_run, _LONGEST_EMPTY_RUN)
@@ -108,6 +119,10 @@ class Rows:
                 self._empty_run = 0
                 rows.append(row)
         return np.array(rows, float).reshape(-1, len(self._columns))
+
+    def _check_settings(self, line: str, earlier: Sequence[str], number: int) -> None:
+        if change := change_between(earlier, line, self._dialect.decimal):
+            self._change = f"line {number}: {change}"
 
     def _row(self, cells: list[str], number: int) -> list[float] | None:
         kinds = self._dialect.kinds

@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from drivers.files.clock import Clock, is_axis, is_time_name, read_clock, refuse_other_axis, seconds_per
-from drivers.files.contents import Unreadable
+from drivers.files.contents import Unreadable, same_rate
 from drivers.files.gaps import Stamps
 from drivers.files.text import DAY_S
 
@@ -62,6 +63,9 @@ def find_time(fields: Sequence[Field], rate_hint: float | None) -> tuple[TableTi
     best = max(times, key=lambda time: (time.clock.rate_hz is not None, not time.clock.doubt), default=None)
     if doubts and not (best and best.clock.rate_hz):
         raise doubts[0]
+    for one, other in combinations(times, 2):
+        if one.label == other.label and not same_rate(one.clock.period, other.clock.period, 0.02):
+            raise Unreadable(f"its channels differ in the time in their {one.label}; save each in a file of its own")
     start_time = next((time.clock.start_time for time in times if time.clock.start_time), None)
     if best and start_time:
         best = replace(best, clock=replace(best.clock, start_time=start_time))

@@ -1,28 +1,28 @@
 """Text tables with one row for each moment, from loggers, phones and spreadsheets."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from drivers.files.clock import is_index_name, seconds_per
+from drivers.files.clock import is_index_name
 from drivers.files.contents import Column, Contents, Piece, Unreadable, Warn, same_rate
 from drivers.files.gaps import with_gaps
-from drivers.files.quantities import may_be_accelerations, names_acceleration, names_axis
-from drivers.files.stated import rate_in, scale_in, start_in, unit_in
+from drivers.files.quantities import may_be_accelerations
+from drivers.files.stated import change_between, lengths_in, names_setting, rate_in, scale_in, start_in, unit_in
 from drivers.files.tables.dialect import Dialect
+from drivers.files.tables.packed import packed_rows
 from drivers.files.tables.rows import Rows
 from drivers.files.tables.time_columns import Field, TableTime, find_time, is_step_name, stamped
-from drivers.files.text import ambiguous_date, last_text, midnight_of, time_of_day
+from drivers.files.text import ambiguous_date, encoding_doubts, last_text, midnight_of, open_text, time_of_day
 from drivers.files.units import g_per, split_unit
 
 _HEAD_ROWS = 10_000
 _MOST_HEAD_CELLS = 2_000_000
 _FEWEST_TICKS = 6  # of a coarse clock, to measure a rate by
-_NUMBERED = re.compile(r"(.*?)[ _]?(\[?)\d+]?")
 
 
 def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
@@ -33,14 +33,16 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
         if kind == "number" or (kind == "moment" and timed[at]) or (kind == "empty" and dialect.headings[at])
     ]
     fields, rows_guess = read_head(path, dialect, usable)
-    stated_rate = rate_in(dialect.preamble, dialect.decimal)
-    stated_rate = stated_rate or rate_in(last_text(path).splitlines()[1:], dialect.decimal)
+    settings = _settings_in_rows(dialect)
+    places = [list(settings.values()), dialect.preamble, last_text(path).splitlines()[1:]]  # the nearest first
+    stated_rate = next(filter(None, (rate_in(lines, dialect.decimal) for lines in places)), None)
     time, not_channels = find_time(fields, stated_rate or rate_hint)
-    channels = [field for field in fields if field.index not in not_channels]
+    time = time and replace(time, clock=time.clock.settled_by(rate_hint))
+    channels = [field for field in fields if field.index not in {*not_channels, *settings}]
     if not channels:
         raise Unreadable("it has no column of numbers besides its time or index")
     fitted_rate = time.clock.rate_hz if time else None
-    _refuse_packed_rows(channels, fitted_rate, stated_rate or rate_hint)
+    _refuse_changes(path, dialect, {at: said for at, said in settings.items() if not fitted_rate or unit_in([said])})
     rate_hz, is_rough = fitted_rate or stated_rate, bool(time and fitted_rate and time.clock.is_uneven)
     start_time = _start_time(dialect, fields, time)
     fullest = max(np.isfinite(field.head).mean() for field in channels)
@@ -48,8 +50,8 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
         Column(field.name, field.unit, rate_hz, None, start_time, 1.0, _is_aside(field, fullest, time), is_rough)
         for field in channels
     ]
-    unit = unit_in(dialect.preamble) or _unit_in_rows(dialect)
-    warnings = []
+    unit = next(filter(None, map(unit_in, places)), "")
+    warnings = encoding_doubts(path, (field.name for field in fields if re.search(r"[^\0-\x7f]{2}", field.name)))
     if (
         unit
         and (scale := scale_in(dialect.preamble))
@@ -64,6 +66,9 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
         return read_pieces(path, dialect, [channels[at].index for at in picked], time, rate_hz or rate_hint, warn)
 
     contents = Contents("table", columns, read, [], warnings, rows_guess)
+    if not (fitted_rate and same_rate(fitted_rate, stated_rate or rate_hint, 0.1)):
+        lengths = [length / rows_guess for length in lengths_in(dialect.preamble, rate_hz or rate_hint)]
+        contents.channel_doubt = packed_rows(channels, fitted_rate, stated_rate or rate_hint, lengths)
     if time:
         contents.notes.append(f"{'time' if fitted_rate else 'sample count'} in {time.label}")
         contents.warnings += filter(None, [time.clock.doubt])
@@ -146,39 +151,19 @@ def _first_stamp(fields: Sequence[Field], time: TableTime) -> float:
     return float(sum(field.head[0] * time.weights[field.index] for field in fields if field.index in time.weights))
 
 
-def _unit_in_rows(dialect: Dialect) -> str:
-    """From a column that repeats it in every row."""
-    cells = ({row[at] for row in dialect.sample} for at in range(len(dialect.kinds)))
-    stated = (f"{heading}: {own.pop()}" for heading, own in zip(dialect.headings, cells, strict=True) if len(own) == 1)
-    return unit_in(stated)
+def _settings_in_rows(dialect: Dialect) -> dict[int, str]:
+    """The columns that repeat the rate or the unit in every row, each as a line that states it."""
+    cells = ({row[at] for row in dialect.sample} - {""} for at in range(len(dialect.kinds)))
+    pairs = enumerate(zip(dialect.headings, cells, strict=True))
+    return {at: f"{heading}: {own.pop()}" for at, (heading, own) in pairs if len(own) == 1 and names_setting(heading)}
 
 
-def _refuse_packed_rows(channels: Sequence[Field], row_rate_hz: float | None, rate_hint: float | None) -> None:
-    """A row that holds a sensor's whole buffer, as x[0] to x[31], would read as many slow channels."""
-    if row_rate_hz and same_rate(row_rate_hz, rate_hint, 0.1):
-        return
-    numbered = defaultdict(list)
-    for field in channels:
-        if found := _NUMBERED.fullmatch(field.name):
-            numbered[found.groups()].append(field.head)
-    steps = (field for field in channels if is_step_name(field.name) and np.nanmax(field.head, initial=0) > 0)
-    rates = [rate_hint, *(1 / (np.nanmax(step.head) * (seconds_per(step.name, step.unit) or 1e-6)) for step in steps)]
-    for (stem, bracket), heads in numbered.items():
-        count = len(heads)
-        is_signal = names_axis(stem) or (bracket and (names_acceleration(stem) or stem.lower() == "samples"))
-        fits_rate = row_rate_hz and count > 3 and any(same_rate(count * row_rate_hz, rate, 0.05) for rate in rates)
-        is_named_so = is_signal and count > 4 and (bracket or (count > 7 and len(numbered) > 1))
-        if fits_rate or is_named_so or (row_rate_hz and count > 3 and _run_on(np.array(heads))):
-            advice = f"; if they are channels, give --rate {row_rate_hz:g}" if row_rate_hz else ""
-            raise Unreadable(
-                f"each row seems to hold {count} successive samples in {stem or 'its columns'}, as from a sensor's "
-                f"FIFO; save one row for each sample{advice}"
-            )
-
-
-def _run_on(columns: np.ndarray) -> bool:
-    """Whether each column follows the one before it just as the next row's first follows the last: one signal."""
-    with np.errstate(all="ignore"):
-        correlations = np.corrcoef(np.vstack([columns[:, :-1], columns[:1, 1:]]))
-    neighbours, typical = np.diag(correlations, 1), np.mean(np.diag(correlations, 1))
-    return bool(abs(typical) > 0.3 and np.ptp(neighbours) < 0.15 and np.ptp(correlations[0, 1:-1]) > 0.2)
+def _refuse_changes(path: Path, dialect: Dialect, settings: dict[int, str]) -> None:
+    seen = set[tuple[int, str]]()
+    with open_text(path) as file:
+        for line in islice(file, dialect.first_line, None) if settings else ():
+            cells = dialect.cells(line.rstrip("\n"))
+            for at, cell in {(at, cells[at]) for at in settings if at < len(cells)} - seen:
+                if change := change_between([settings[at]], f"{dialect.headings[at]}: {cell}", dialect.decimal):
+                    raise Unreadable(change)
+                seen = {each for each in seen if each[0] != at} | {(at, cell)}

@@ -1,11 +1,15 @@
 """HDF5, npy and npz."""
 
+from threading import Event
+
 import h5py
 import numpy as np
 import pytest
 
 from drivers.files import open_recording
+from drivers.files.folder import Folder
 from drivers.source import SourceError
+from tests.rigs.reader import build
 from tests.rigs.recordings import G, assert_samples, noise, read_whole
 
 SIGNAL = noise(300, 3)
@@ -88,3 +92,42 @@ def test_an_array_that_is_no_waveform_is_refused(tmp_path, array, cause):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(SourceError, match=cause):
         open_recording(tmp_path / "a.npy", rate_hz=500)
+
+
+@pytest.mark.parametrize("start", [np.datetime64("2026-03-14T09:30", "ns"), np.timedelta64(0, "us")])
+def test_numpys_dates_and_durations_are_time(tmp_path, start):
+    times = start + np.arange(300) * np.timedelta64(2, "ms")
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([times, *SIGNAL.T], names="when,x,y,z"))
+    recording, samples = read_whole(tmp_path / "a.npy")
+    assert (recording.rate_hz, recording.start_time) == (500, 1_773_480_600 if start.dtype.kind == "M" else None)
+    assert_samples(samples, SIGNAL)
+
+
+def test_a_large_offset_does_not_round_the_vibration(tmp_path, caplog):
+    counts = (SIGNAL * 80).round()
+    np.save(tmp_path / "a.npy", (counts + 2e9).astype(np.int32))
+    assert_samples(np.diff(read_whole(tmp_path / "a.npy", rate_hz=500)[1], axis=0), np.diff(counts, axis=0))
+    assert "which is subtracted" in caplog.text
+
+
+def test_a_long_compressed_chunk_is_unpacked_once(tmp_path, monkeypatch):
+    signal, reads, read = noise(400_000, 1), [], h5py.Dataset.__getitem__
+    with h5py.File(tmp_path / "a", "w") as file:
+        file.create_dataset("acc", data=signal[:, 0], chunks=(400_000,), compression="lzf")
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *args: reads.append(args[1]) or read(*args))
+    assert_samples(read_whole(tmp_path / "a", rate_hz=500)[1], signal)
+    assert len(reads) == 2  # the head, and then all
+
+
+def test_gravity_is_checked_once_for_a_folder_and_after_a_sources_own_scales(tmp_path, caplog):
+    for name in "abc":
+        np.savez(tmp_path / name, data=np.add(SIGNAL / 20, [0, 0, 1]), fs=100, unit="m/s2")
+    for recording in Folder(tmp_path, open_recording).recordings():
+        list(recording.blocks())
+    assert caplog.text.count("gravity reads 0.10") == 1
+    for scale, warned in ((1, ["gravity"]), (G, [])):
+        channels = [{"name": axis, "scale": scale} for axis in "xyz"]
+        source = build({"type": "file", "path": str(tmp_path / "a.npz"), "speed": 0, "channels": channels})
+        list(source.blocks(Event()))
+        assert list(source.warnings()) == warned
+    assert caplog.text.count("gravity reads") == 1

@@ -82,6 +82,7 @@ SAVED = {
     ),
     "xlsx": workbook(Notes=[["Pump", 3]], Data=[["Pump 3"], [], ["t", "x", "y", "z"], *ROWS]),
     "xlsx with date-times": workbook(a=[["When", *"xyz"], *([START + timedelta(seconds=t), *r] for t, *r in ROWS)]),
+    "xlsx with a note far to the right": workbook(a=[[*"txyz", *[None] * 16_000, "note"], *ROWS]),
     "xlsx with text cells": workbook(a=[list("txyz"), *([str(v).replace(".", ",") for v in row] for row in ROWS)]),
     "JSON axes": json.dumps({"sampleRate": 500, "device": "fan 1", **AXES}, indent=2),
     "JSON below a comment": "// fan 1\n" + json.dumps({"fs": 500, **AXES}, indent=2),
@@ -104,6 +105,13 @@ SAVED = {
     "JSON records": json.dumps([dict(zip("txyz", row, strict=True)) for row in ROWS], indent=1),
     "JSON by index": json.dumps(
         {key: dict(enumerate(values)) for key, values in zip("txyz", zip(*ROWS, strict=True), strict=True)}
+    ),
+    "JSON by date": json.dumps({a: {1_700_000_000_000 + 2 * at: v for at, v in enumerate(AXES[a])} for a in "xyz"}),
+    "JSON rows by date": json.dumps(
+        {
+            (START + timedelta(seconds=t)).isoformat("T", "milliseconds"): dict(zip("xyz", row, strict=True))
+            for t, *row in ROWS
+        }
     ),
     "JSON lines": json_lines(
         lambda t, x, y, z: {"ts": t, "id": "fan-1", "acc": {"x": x, "y": y, "z": z}, "gyro": [1, 2, x]}
@@ -249,3 +257,18 @@ def test_a_missing_value_in_json_is_a_gap(save):
     wanted[50:60] = np.nan
     text = json.dumps([None if np.isnan(value) else value for value in wanted[:, 0]])
     assert_samples(read_whole(save(text), rate_hz=100)[1], wanted)
+
+
+@pytest.mark.parametrize("rows", [SIGNAL.tolist(), [dict(zip("xyz", row, strict=True)) for row in SIGNAL.tolist()]])
+def test_a_null_row_in_json_is_a_gap_also_as_the_first(save, rows):
+    wanted = SIGNAL.copy()
+    wanted[[0, 70]] = np.nan
+    text = json.dumps({"rate": 500, "samples": [None, *rows[1:70], None, *rows[71:]]})
+    assert_samples(read_whole(save(text))[1], wanted)
+
+
+def test_pandas_keys_that_repeat_lose_no_sample(save):
+    cells = ", ".join(f'"{1_700_000_000_000 + at // 4}": {x}' for at, x in enumerate(AXES["x"]))
+    recording, samples = read_whole(save('{"x": {' + cells + "}}"))
+    assert recording.rate_hz == 4000
+    assert_samples(samples, SIGNAL[:, :1])

@@ -74,3 +74,21 @@ def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(SourceError, match=cause):
         read_readings(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "step", "dated"),
+    [
+        ("time", 46_095.25, 10 / 86_400, True),
+        ("timestamp", 1_773_468_000, 10, True),
+        ("time_ms", 1_773_468_000_000, 10_000, True),
+        ("time", 46_095, 10, False),
+    ],
+)
+def test_a_time_in_numbers_gives_the_dates_if_it_tells_them(tmp_path, heading, first, step, dated):
+    (tmp_path / "a.csv").write_text(
+        f"{heading},load\n" + "".join(f"{first + at * step},{at % 7}\n" for at in range(30))
+    )
+    table = read_readings(tmp_path / "a.csv")
+    assert list(table.numbers) == ["load"]
+    assert table.times.tolist() == list(range(1_773_468_000, 1_773_468_300, 10)) if dated else table.times is None

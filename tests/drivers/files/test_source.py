@@ -53,3 +53,10 @@ def test_stop_ends_a_slow_replay(source):
 def test_too_few_channels(source):
     with pytest.raises(SourceError, match="names 4, and the file has only x, y, z"):
         next(source(channels=list("abcd")).blocks(Event()))
+
+
+def test_each_channel_keeps_its_own_unit(tmp_path):
+    (tmp_path / "b.csv").write_text("x (g),key (V)\n" + "".join(f"{x},{y}\n" for x, y, _ in SIGNAL))
+    settings = FileSettings(path=tmp_path / "b.csv", speed=0, rate=500, channels=["x", "key"])
+    block = next(settings.build(BrokerSettings()).blocks(Event()))
+    assert (block.unit_of(0), block.unit_of(1)) == ("g", None)

@@ -205,3 +205,61 @@ def test_a_long_table_comes_in_pieces(save):
 def test_what_would_be_misread_is_refused(save, text, cause):
     with pytest.raises(SourceError, match=cause):
         open_recording(save(text), rate_hz=500)
+
+
+@pytest.mark.parametrize("width", [4, 8, 10])
+@pytest.mark.parametrize(
+    ("title", "signal"),
+    [
+        ("", np.sin(np.arange(4000) / 200) + noise(4000, 1)[:, 0] / 300),
+        ("", np.sin(np.arange(4000)) + noise(4000, 1)[:, 0] / 3),
+        ("Duration (s): 40\n", noise(4000, 1)),
+        ("NPTS= 4000\n", noise(4000, 1)),
+    ],
+    ids=["smooth", "a tone", "a duration", "a count"],
+)
+def test_one_signal_that_is_wrapped_into_rows_is_refused_unless_its_columns_are_picked(save, title, signal, width):
+    path = save(title + "".join(" ".join(f"{value:9.4f}" for value in row) + "\n" for row in signal.reshape(-1, width)))
+    with pytest.raises(SourceError, match=f"{width} successive samples.*--channels"):
+        open_recording(path, rate_hz=100)
+    assert open_recording(path, rate_hz=100, channels=["1", "2"]).channels == ["ch1", "ch2"]
+
+
+@pytest.mark.parametrize("shared", [0, 1, 30])
+def test_channels_that_share_a_signal_are_not_one_wrapped_signal(save, shared):
+    rows = noise(500, 8) + shared * np.sin(np.arange(500) / 9)[:, None]
+    path = save("Samples: 500\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    assert len(open_recording(path, rate_hz=100).channels) == 8
+
+
+@pytest.mark.parametrize(
+    ("above", "name"),
+    [
+        ("rec.txt   1 channel (mono)\nSample Rate: 500 Hz.\nLength: 300 samples\n\n", "ch1"),
+        ("Export\nfs=500\n", "ch1"),
+        ("fs=500\nRecorded on the pump by the night shift\n", "ch1"),
+        ("Export\nfs=500\nDrive end\n", "Drive end"),
+        ("z (g)\nfs=500\n", "z"),
+    ],
+)
+def test_a_title_is_no_name_of_a_lone_column(save, above, name):
+    assert open_recording(save(above + "".join(f"{x}\n" for x, _ in SIGNAL))).channels == [name]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("加速度", "gbk"), ("振動センサ", "cp932"), ("Ускорение", "cp1251")])
+def test_a_name_in_another_code_page_is_a_warning(save, name, encoding):
+    text = f"t,{name},y\n{ROWS}"
+    assert "save it as UTF-8" in open_recording(save(text.encode(encoding))).warnings[0]
+    assert not open_recording(save(text)).warnings + open_recording(save(PLAIN.encode("cp1252"))).warnings
+
+
+def test_a_channels_name_is_one_line_of_text(save):
+    assert open_recording(save(f"t,a\uffff\x85b,c\U0010fffe\n{ROWS}")).channels == ["a b", "c"]
+
+
+@pytest.mark.parametrize("level", [40, -40])
+def test_counts_without_their_sign_are_mended_also_where_they_first_wrap_late(save, caplog, level):
+    counts = (noise(200_000, 1) * np.where(np.arange(200_000) < 190_000, 4, 30)[:, None] + level).round()
+    _, samples = read_whole(save("".join(f"{count % 16_384:.0f}\n" for count in counts[:, 0])), rate_hz=1000)
+    assert_samples(np.diff(samples[:, 0]), np.diff(counts[:, 0]))
+    assert "ch1 jumps between 0 and 16384" in caplog.text

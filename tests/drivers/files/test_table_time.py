@@ -30,6 +30,10 @@ CLOCKS = {
     "epoch milliseconds": ("", lambda t: f"{(EPOCH + t) * 1e3:.0f}", True),
     "epoch nanoseconds and seconds": ("time,seconds_elapsed", lambda t: f"{(EPOCH + t) * 1e9:.0f},{t:.3f}", True),
     "spreadsheet days": ("Date", lambda t: f"{25569 + (EPOCH + t) / 86400:.11f}", True),
+    "MATLAB days": ("", lambda t: f"{719_529 + (EPOCH + t) / 86400:.11f}", True),
+    "Windows ticks": ("Time", lambda t: f"{(int(EPOCH) + 11_644_473_600) * 10**7 + round(t * 1e7)}", True),
+    ".NET ticks": ("", lambda t: f"{(int(EPOCH) + 62_135_596_800) * 10**7 + round(t * 1e7)}", True),
+    "LabVIEW seconds": ("time", lambda t: f"{EPOCH + 2_082_844_800 + t:.3f}", True),
     "iso": ("when", moment("%Y-%m-%dT%H:%M:%S.%fZ"), True),
     "iso with an offset": ("", lambda t: moment("%Y-%m-%d %H:%M:%S.%f+02:00")(t + 7200), True),
     "german": ("Datum,Zeit", moment("%d.%m.%Y,%H:%M:%S.%f"), True),
@@ -220,3 +224,31 @@ def test_a_clock_that_is_set_or_changes_pace_is_a_warning(tmp_path, caplog, late
     assert sum(len(block.samples) for block in blocks) == len(stamps)
     assert sum(block.lost for block in blocks) == lost
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize("every", [4, 10, 32, 90])
+@pytest.mark.parametrize(
+    ("heading", "step", "rate", "given"),
+    [
+        ("time (s)", 0.0005, 2000, None),
+        ("t_us", 625, 1600, None),
+        ("ms", 2, 500, None),
+        ("ms", 1, 1000, 1000),
+        ("sample", 1, 500, 500),
+    ],
+)
+def test_regular_losses_under_exact_stamps_are_gaps(tmp_path, every, heading, step, rate, given):
+    signal, kept = noise(3000), np.arange(3000) % every != 2
+    recording, samples = read_whole(
+        table(tmp_path, heading, (np.flatnonzero(kept) * step).round(6), signal[kept]), rate_hz=given
+    )
+    signal[~kept] = np.nan
+    assert recording.rate_hz == rate and not (given and recording.warnings)
+    assert_samples(samples, signal)
+
+
+@pytest.mark.parametrize(("rate", "given", "warns"), [(970, None, True), (970, 970, False), (800, None, False)])
+def test_double_steps_in_milliseconds_are_rounding_and_a_warning_where_in_doubt(tmp_path, rate, given, warns):
+    recording = open_recording(table(tmp_path, "ms", np.arange(3000) * 1000 // rate, noise(3000)), rate_hz=given)
+    assert recording.rate_hz == pytest.approx(rate, rel=1e-3) and len(list(recording.blocks())) == 1
+    assert ["samples are lost at 1000 Hz" in warning for warning in recording.warnings] == [True] * warns
