@@ -105,6 +105,6 @@ class CountMender:
                 values[:, at] = wrap.undo(values[:, at], upwards=upwards)
         if self._offsets is None and len(values) > 1 and values.dtype != np.float32:
             self._offsets = np.array([large_offset(column) for column in values.T])
-            for at in np.flatnonzero(self._offsets):
+            for at in np.flatnonzero(self._offsets).tolist():
                 self._warn(f"{self._names[at]} lies around {self._offsets[at]:.10g}, which is subtracted")
         return values - self._offsets if self._offsets is not None and self._offsets.any() else values

@@ -176,7 +176,7 @@ def _records(items: Iterator[Any], singles: dict[Keys, Any], warnings: list[str]
         if senders:
             names = ((keys[-1], document.singles.get(keys)) for keys in senders)
             shared = {heading: value for heading, value in shared.items() if heading not in map(_heading, senders)}
-            shared["sender"] = "-".join(value if _is_word(value) else f"{key}-{value}" for key, value in names)
+            shared["sender"] = "-".join(f"{value}" if _is_word(value) else f"{key}-{value}" for key, value in names)
         for sample in document.items():
             yield shared | {_heading(keys): value for keys, value in _Document().add(sample).singles.items()}
     if blocks > 1:
