@@ -170,8 +170,9 @@ class History:
         seen.summaries += 1
         if self.config.web and analysis.acceleration:
             seen.analysed = time_s, analysis
-        for healthy in seen.healthy.add(time_s, analysis, channel.state):
+        if healthy := seen.healthy.add(time_s, analysis, channel.state):
             self._keep_spectra(name, healthy)
+            self._saver.hurry(name)
         first_s, last_s = seen.spectra_kept_s or (time_s, time_s)
         due = abs(time_s - last_s) >= min(SPECTRA_SHARE * abs(last_s - first_s), LONGEST_SPECTRA_S)
         if due and shows_the_machine(analysis, channel.state):

@@ -107,10 +107,10 @@ def oldest_of_commonest(events: list[Event]) -> Event:
 
 
 def _standing(events: Iterable[Event], stages: Mapping[str, int]) -> set[int]:
-    """Each open limit, and the latest raising of each stage that a channel is at or above."""
-    latest = {(event.channel, event.subject, event.stage): event for event in events if event.is_alarm}
+    """Each open limit, and the latest raising of each stage that a channel has reached. Old captures name no stage."""
+    latest = {(event.channel, event.subject, event.stage or 1): event for event in events if event.is_alarm}
     return {
         event.id
         for event in latest.values()
-        if (event.open if event.kind == "limit" else max(event.stage, 1) <= stages.get(event.channel, 3))
+        if (event.open if event.kind == "limit" else (event.stage or 1) <= stages.get(event.channel, 3))
     }

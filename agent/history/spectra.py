@@ -1,6 +1,5 @@
 """A summary's spectra in a few kilobytes, and the choice of those that are worth keeping."""
 
-from collections.abc import Iterator
 from typing import Literal
 
 import msgspec
@@ -19,6 +18,7 @@ HEIGHT_STEPS = 255
 LEAST_QUALITY = 0.5
 SAME_RESOLUTION = 1.2
 PRESUMED_POINTS = 10
+MOST_MEANS = 32
 
 # A `presumed` one stands in for a `healthy` one, where an earlier release has learned the reference.
 Role = Literal["summary", "alarm", "healthy", "presumed"]
@@ -49,6 +49,7 @@ class MachineSpectra(msgspec.Struct):
     operating_state: str | None = None
     summaries: int = 1  # that it is the mean of
     speed_warning: str = ""
+    learning: bool = False  # its reference was not complete yet
 
 
 def machine_spectra(time_s: float, analysis: Analysis, parts: dict[str, Spectrum] | None = None) -> MachineSpectra:
@@ -62,6 +63,7 @@ def machine_spectra(time_s: float, analysis: Analysis, parts: dict[str, Spectrum
         defect_rates_hz=_defect_rates_hz(analysis),
         operating_state=analysis.operating_state,
         speed_warning=analysis.speed_warning,
+        learning=analysis.learning is not None,
     )
     return replace(spectra, **{name: _packed(part) for name, part in (parts or _parts(analysis)).items()})
 
@@ -135,25 +137,22 @@ class HealthySpectra:
         self._means: dict[str, _Mean] = {}
         self._done: set[str] = set()
 
-    def add(self, time_s: float, analysis: Analysis, state: State) -> Iterator[MachineSpectra]:
-        """Yields the mean so far whenever its count has doubled, and when it is complete."""
-        learning = analysis.learning
-        name = learning.state if learning else analysis.operating_state
+    def add(self, time_s: float, analysis: Analysis, state: State) -> MachineSpectra | None:
+        """Returns the mean once its reference is complete. Before that, nothing is known to be healthy."""
+        learning, name = analysis.learning, analysis.operating_state
         calm = not (state.stage or state.defect or state.zone in ("C", "D"))
         if name is None or not analysis.acceleration or not (learning or (calm and name not in self._done)):
-            return
-        if name not in self._means or (learning and learning.points == 1):
-            self._means[name] = _Mean()
-        mean = self._means[name]
+            return None
+        mean = self._means.pop(name, None)
+        if mean is None or (learning and learning.points == 1):
+            mean = _Mean()
         mean.add(_parts(analysis))
-        complete = learning.points >= learning.size if learning else mean.count >= PRESUMED_POINTS
-        if complete or (learning and mean.count.bit_count() == 1):
-            spectra = machine_spectra(time_s, analysis, mean.parts)
-            role: Role = "healthy" if learning else "presumed"
-            yield replace(spectra, role=role, operating_state=name, summaries=mean.count, defect=None)
-        if complete:
-            del self._means[name]
-            self._done.add(name)
+        if learning.points < learning.size if learning else mean.count < PRESUMED_POINTS:
+            self._means = dict([*self._means.items(), (name, mean)][-MOST_MEANS:])
+            return None
+        self._done.add(name)
+        spectra = machine_spectra(time_s, analysis, mean.parts)
+        return replace(spectra, role="healthy" if learning else "presumed", summaries=mean.count, defect=None)
 
 
 def healthy_of(records: list[MachineSpectra]) -> dict[str | None, MachineSpectra]:

@@ -59,20 +59,28 @@ class SpectraStore:
             return
         records = thinned([*from_lines(content_of(path), MachineSpectra), *records])
         while len(content := as_lines(records)) > THINNED_FILE:  # fine spectra take more room
-            records = thinned(records, len(records) * 3 // 4)
+            records = thinned(records, max(len(records) * 3 // 4, 2))
         write_atomically(path, content)
 
 
 def thinned(records: list[MachineSpectra], most: int | None = None) -> list[MachineSpectra]:
-    """The older, the fewer, back to 800 days. Those of health and of alarms stay. `most` thins all ages alike."""
+    """The older, the fewer, back to 800 days. Those of health and alarms stay. Beyond `most`, the least missed go."""
     lasting = [*healthy_of(records).values()][-OF_HEALTH:] + [e for e in records if e.role == "alarm"][-OF_ALARMS:]
     ordinary = [each for each in records if each.role == "summary"]
     older, kept = ordinary[:-NEWEST], ordinary[-NEWEST:]
     for width_s, count in TIERS:
         coarse = list({each.time_s // width_s: each for each in older}.values())
         older, kept = coarse[:-count], coarse[-count:] + kept
-    if most is not None and len(lasting) + len(kept) > most:
-        room = max(most - len(lasting), 0)
-        lasting, kept = lasting[:most], [kept[-1 - index * len(kept) // room] for index in range(room)]
+    while most is not None and len(lasting) + len(kept) > most:
+        if len(kept) > 2:
+            del kept[min(range(1, len(kept) - 1), key=lambda index: _missed(kept, index))]
+        else:
+            del lasting[0]
     chosen = {id(each) for each in lasting + kept}
     return [each for each in records if id(each) in chosen]
+
+
+def _missed(records: list[MachineSpectra], index: int) -> float:
+    """The gap that one would leave, as a share of its age."""
+    gap_s = records[index + 1].time_s - records[index - 1].time_s
+    return abs(gap_s) / (abs(records[-1].time_s - records[index].time_s) + 1)

@@ -60,8 +60,8 @@ class Findings:
         defect = clean.envelope.defect if clean.envelope else None
         self.defects[defect] += 1
         self._last = moment if analysis.acceleration else self._last
-        self._healthy_spectra += self._healthy.add(time_s, analysis, state)
-        self._healthy_spectra = list(healthy_of(self._healthy_spectra).values())
+        if healthy := self._healthy.add(time_s, analysis, state):
+            self._healthy_spectra = list(healthy_of([*self._healthy_spectra, healthy]).values())
         if not shows_the_machine(analysis, state):
             return
         self.zones.update([clean.zone] if clean.zone else [])

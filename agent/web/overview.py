@@ -27,7 +27,7 @@ class Setup(msgspec.Struct):
         return cls(machine.has_speed, machine.bearing is not None, orders, limits)
 
 
-def overview(config: Config, health: Health, history: History, *, commands: bool) -> dict[str, object]:
+def overview(config: Config, health: Health, history: History) -> dict[str, object]:
     ended = {name for source in health.sources if source.ended for name in source.channels}
     # Lists, as a script's objects reorder names like "3" and already hold names like "constructor".
     channels = [
@@ -42,7 +42,7 @@ def overview(config: Config, health: Health, history: History, *, commands: bool
         "channels": channels,
         "events": [event for event in events if event.id not in older],
         "standing": sorted(standing),
-        "commands": commands and config.commands,
+        "commands": config.commands,
         "sensitivity": config.detection.sensitivity,  # for the events of a channel that is gone
         "time_s": time.time(),
     }

@@ -68,7 +68,7 @@ def _sensitivity(text: str) -> float:
 
 class Routes:
     def __init__(
-        self, config: Config, health: Callable[[], Health], history: History, obey: Obey | None, budget: CpuBudget
+        self, config: Config, health: Callable[[], Health], history: History, obey: Obey, budget: CpuBudget
     ) -> None:
         self.config, self._health, self._history, self._obey, self._budget = config, health, history, obey, budget
         self._plotting, self._replaying = threading.Lock(), threading.Lock()
@@ -111,10 +111,10 @@ class Routes:
         return Response([metrics.exposition(self._health(), dict(self._history.channels))], metrics.CONTENT_TYPE)
 
     def _overview(self, query: Query) -> Response:
-        return _json(overview(self.config, self._health(), self._history, commands=self._obey is not None))
+        return _json(overview(self.config, self._health(), self._history))
 
     def _command(self, body: bytes) -> Response:
-        if not (self._obey and self.config.commands):
+        if not self.config.commands:
             raise Refusal(HTTPStatus.FORBIDDEN, "Commands are off. Set `commands: on` in the config.")
         try:
             command = msgspec.json.decode(body, type=Command)

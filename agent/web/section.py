@@ -151,7 +151,7 @@ class SectionBuilder:
         duration_s = signal.to_s
         # Snapshots are drawn side by side, on an axis that counts the pauses between them.
         signal.to_s = self._time_of(max(signal.length - 1, 0)) + 1 / channel.rate_hz
-        events = sorted((e.lasting_until(signal.to_s) if e.open else e for e in self._events.values()), key=_start)
+        events = sorted(self._events.values(), key=_start)
         moment, shows = findings.shown() or (None, "")
         spectra_at, past_spectra = findings.past_spectra()
         trend = plot_trend(self._trend.points(), origin_s=self._origin_s, most=TREND_POINTS)

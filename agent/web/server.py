@@ -4,7 +4,6 @@ import errno
 import logging
 import threading
 from collections.abc import Callable
-from pathlib import Path
 
 from agent.config.root import Config
 from agent.config.web import WebSettings
@@ -22,13 +21,7 @@ log = logging.getLogger(__name__)
 class StatusServer:
     """Shows the history. Building it opens no port, and raises UsageError for a bad token file."""
 
-    def __init__(
-        self, config: Config, health: Callable[[], Health], history: History, obey: Obey | None = None
-    ) -> None:
-        self._own = isinstance(history, Path)
-        if isinstance(history, Path):  # until the service brings its own
-            self.trends = history = History(config, history)
-            self.on_judged, self.on_message, self.on_conformity = history.on_judged, history.on_message, history.follow
+    def __init__(self, config: Config, health: Callable[[], Health], history: History, obey: Obey) -> None:
         self._settings = config.web or WebSettings()  # those that it is served with
         self._access = Access(self._settings)
         self._budget = CpuBudget()
@@ -42,8 +35,6 @@ class StatusServer:
     def start(self) -> None:
         """Raises RunError when the port cannot be opened."""
         self._listener = self._listen(self._settings, self._access)
-        if self._own:
-            self.trends.start()
 
     def reconfigure(self, config: Config) -> None:
         self._routes.config = config
@@ -59,8 +50,6 @@ class StatusServer:
 
     def stop(self) -> None:
         self._close()
-        if self._own:
-            self.trends.stop()
 
     def _move(self, settings: WebSettings, access: Access) -> None:
         if settings.port == self._settings.port:  # the old address may be in the way, as 127.0.0.1 is of 0.0.0.0

@@ -46,6 +46,15 @@ def fits_its_width(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+def greens(page, within="body"):
+    """The texts that are shown in the colour of "all is well"."""
+    return page.locator(f"{within} :is(.badge, .toned).good:visible").all_text_contents()
+
+
+def plots(page):
+    return page.locator("main svg[role=img]:visible")
+
+
 def on_mark(page, figure, label):
     """The place in a figure's plot that lies under one of its labels."""
     x = page.locator(f"{figure} svg").get_by_text(label, exact=True).get_attribute("x")

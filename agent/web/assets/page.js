@@ -19,6 +19,7 @@ function withFindings(channel, { events, standing }) {
     defect: channel.defect ?? envelope?.defect,
     defect_is_steady: Boolean(channel.defect),
     alarms,
+    reason: channel.reason || own.find(({ cut, ongoing }) => cut && ongoing)?.reason,
     over: overLimits(alarms),
     cut_lately: own.some(lately),
     old: channel.ended || (channel.status === "bad" && channel.kind === "gap"),

@@ -26,6 +26,7 @@ function levelRows(summary) {
 
 function eventLength({ open, ongoing, duration_s, cut }) {
   if (ongoing) return `${duration(duration_s)}, ongoing`;
+  if (open && !duration_s && !cut) return "still open";
   return (cut || duration_s > 0) && `${open ? "at least " : ""}${duration(duration_s)}`;
 }
 
@@ -37,10 +38,10 @@ const EVENT_FILTERS = {
   Commands: ({ kind }) => COMMANDS.includes(kind),
 };
 
-/** Buttons for the filters that would leave something. Of one kind of event there is nothing to choose. */
+/** Buttons for the filters that would leave something. */
 function eventFilters(events, chosen, choose) {
   const offered = Object.keys(EVENT_FILTERS).filter((name) => name === chosen || events.some(EVENT_FILTERS[name]));
-  return (offered.length > 2 || chosen !== "All") && choices(offered, chosen, choose);
+  return offered.length > 1 && choices(offered, chosen, choose);
 }
 
 const eventName = ({ kind, stage }) => (kind === "degradation" && stage ? `degradation, stage ${stage}` : kind);

@@ -26,7 +26,9 @@ function withFindings(section) {
 const sections = report.sections
   .map(withFindings)
   .sort((a, b) => trouble(b) - trouble(a) || Math.sign(eventCount(b)) - Math.sign(eventCount(a)));
-let shownSection = sections[0];
+const worstOf = ({ source, machine }) => source.machines.find((each) => each.machine === machine)?.worst_channel;
+let shownSection =
+  sections.find((each) => each.source === sections[0].source && each.channel === worstOf(sections[0])) ?? sections[0];
 
 const machineName = (source, machine) => (recordings.size > 1 ? `${machine}, ${source.name}` : machine);
 
@@ -107,7 +109,7 @@ function showOnPaper() {
       card(signalCard(section)),
       card(html("h2", {}, `Events on ${section.channel}`), eventsCard(section)),
     );
-  show(byId("paper"), sections.map(pages));
+  if (!byId("paper").firstChild) show(byId("paper"), sections.map(pages));
 }
 
 function showReport() {
@@ -129,6 +131,5 @@ function showReport() {
 
 byId("search").addEventListener("input", showNavigation);
 addEventListener("beforeprint", showOnPaper);
-addEventListener("afterprint", () => matchMedia("print").matches || show(byId("paper")));
-matchMedia("print").addEventListener("change", ({ matches }) => (matches ? showOnPaper() : show(byId("paper"))));
+matchMedia("print").addEventListener("change", showOnPaper);
 showReport();

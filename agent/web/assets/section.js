@@ -2,7 +2,7 @@
 // The report's cards on one channel of one recording, on the screen and on paper.
 
 const FEWEST_TO_ARM = 3; // summaries
-const REFERENCE_SHARE = 0.2; // of a recording, that is proposed as healthy
+const REFERENCE_SHARE = 0.25; // of a recording, that is proposed as healthy
 
 const total = (values) => values.reduce((sum, value) => sum + value, 0);
 const eventCount = (section) => total(Object.values(section.event_counts));
@@ -19,7 +19,7 @@ function timeTextOf({ places, source }) {
 }
 
 function armingAdvice({ summaries, reference_points }) {
-  const proposed = Math.max(Math.round(REFERENCE_SHARE * summaries), FEWEST_TO_ARM);
+  const proposed = Math.max(Math.floor(REFERENCE_SHARE * summaries), FEWEST_TO_ARM);
   const advice =
     summaries > 3 * FEWEST_TO_ARM && proposed < reference_points
       ? `If the machine was healthy at first, scan again with --set degradation.reference_points=${proposed}.`
@@ -76,7 +76,8 @@ function shownLevels({ summary, summary_s, summary_shows }, timeText) {
 }
 
 function channelPlots(section, views, timeText) {
-  const { details, setup, events, alarms, defect, summary_shows: why } = section;
+  const { details, setup, events, alarms, summary_shows: why } = section;
+  const defect = section.defect_is_steady ? section.defect : null;
   if (!details) return blank("To keep the report small, it has no plots of this one. Scan it on its own.");
   const about = { time: { axis: secondsAxis, text: timeText }, setup, events, alarm: weightiest(alarms) };
   const briefTime = (time_s) => duration(time_s);

@@ -159,10 +159,10 @@ function envelopeFigure(spectra, healthy, view, defect, redraw) {
 
 const isHealthy = ({ role }) => role === "healthy" || role === "presumed";
 
-/** That of the same operating state. One that was learned goes before one that is only presumed. */
-function healthyFor({ operating_state, unit }, past) {
-  const fitting = past.filter((each) => isHealthy(each) && each.unit === unit);
-  const own = fitting.filter((each) => each.operating_state === (operating_state ?? ""));
+/** That of the same operating state, unless it is from before a reset. A learned one goes before a presumed one. */
+function healthyFor({ operating_state, unit, learning, time_s }, past) {
+  const fitting = past.filter((each) => isHealthy(each) && each.unit === unit && !(learning && each.time_s < time_s));
+  const own = fitting.filter((each) => each.operating_state === operating_state);
   return own.findLast(({ role }) => role === "healthy") ?? own[0];
 }
 

@@ -25,22 +25,25 @@ const keyed = (element) => new Map([...element.querySelectorAll("[data-key]")].m
 /** Replace an element's content. The keyboard's focus and a list that is scrolled stay where they were. */
 function show(element, ...children) {
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
-  const stayPut = element.scrollTop > 0 && holdScroll(element);
+  const scroller = element.matches("nav") && !element.scrollTop ? document.scrollingElement : element;
+  const stayPut = scroller.scrollTop > 0 && holdScroll(element, scroller);
   element.replaceChildren(...present(children));
   if (stayPut) stayPut();
   if (key) keyed(element).get(key)?.focus({ preventScroll: true });
 }
 
 /** Returns a function that scrolls the rows now in view back to their place. It follows most, as some may move. */
-function holdScroll(list) {
-  const [{ top, bottom }, { scrollTop }] = [list.getBoundingClientRect(), list];
+function holdScroll(list, scroller) {
+  const [{ top, bottom }, { scrollTop }] = [list.getBoundingClientRect(), scroller];
   const topOf = (row) => row.checkVisibility?.() !== false && row.getBoundingClientRect().top;
-  const inView = [...keyed(list)].map(([key, row]) => [key, topOf(row)]).filter(([, at]) => at > top && at < bottom);
+  const isInView = ([, at]) => at > Math.max(top, 0) && at < Math.min(bottom, innerHeight);
+  const inView = [...keyed(list)].map(([key, row]) => [key, topOf(row)]).filter(isInView);
   return () => {
-    list.scrollTop = scrollTop;
     const rows = keyed(list);
+    if (scroller === list) list.scrollTop = scrollTop;
     const shifts = inView.flatMap(([key, at]) => (rows.has(key) ? [topOf(rows.get(key)) - at] : []));
-    list.scrollTop += shifts.sort((a, b) => a - b)[shifts.length >> 1] ?? 0;
+    const shift = shifts.sort((a, b) => a - b)[shifts.length >> 1];
+    if (shift) scroller.scrollTop += shift; // setting it would stop a finger's fling
   };
 }
 
@@ -99,7 +102,7 @@ function timeUnit(seconds) {
     [172800, "d", 86400],
     [7200, "h", 3600],
     [180, "min", 60],
-    [1, "s", 1],
+    [0.9995, "s", 1],
   ];
   return units.find(([least]) => seconds >= least)?.slice(1) ?? ["ms", 0.001];
 }

@@ -14,7 +14,11 @@ function calmCount(entries, noun) {
 }
 
 function tileButton({ key, name, chosen, choose }, attributes, ...content) {
-  const all = { ...attributes, "data-key": `tile ${key}`, "aria-pressed": chosen, click: choose };
+  const click = () => {
+    choose();
+    if (byId("channel").getBoundingClientRect().top > 0.9 * innerHeight) byId("channel").scrollIntoView();
+  };
+  const all = { ...attributes, "data-key": `tile ${key}`, "aria-pressed": chosen, click };
   return html("button", all, html("span", { class: "name" }, name), content);
 }
 
@@ -49,6 +53,7 @@ function channelTiles(entries, mostFull, showCalm) {
 function machineCard({ name, state, channels, entries, remarks, buttons }, mostFull) {
   const [tone, text] = machineVerdict(state, channels);
   const alarmed = state.status === "alarm";
+  const advised = state.reason && tone !== "good" && text !== "No new data";
   const about = [
     state.stage > 0 && `Stage ${state.stage}`,
     state.zone && `Zone ${state.zone}`,
@@ -63,23 +68,24 @@ function machineCard({ name, state, channels, entries, remarks, buttons }, mostF
       html("h2", {}, html("span", {}, name), " ", badge(tone, text), remarks),
       note(present(about).join(" · ")),
     ),
-    state.reason && tone !== "good" && text !== "No new data" && html("p", { class: "advice" }, state.reason),
-    buttons,
+    html("div", { class: "advice" }, advised && html("p", {}, state.reason), buttons),
     channelTiles(entries, alarmed ? MOST_UNFOLDED : mostFull, briefTiles),
   );
 }
 
 function machineCards(machines) {
-  const weight = ({ state, channels }) =>
-    (state.status === "alarm") * 2 ** TROUBLES.length + highest(channels.map(trouble));
+  const inAlarm = ({ state }) => state.status === "alarm";
+  const weight = (machine) => inAlarm(machine) + highest(machine.channels.map(trouble));
   const cards = (some) => some.map((each) => machineCard(each, machines.length > 1 ? 0 : MOST_UNFOLDED));
   const grid = (some) => html("div", { class: "machines" }, cards(some));
   const calm = machines.length > MOST_UNFOLDED && !searched() ? machines.filter((each) => !weight(each)) : [];
+  const open = machines.filter((each) => !calm.includes(each)).sort((a, b) => weight(b) - weight(a));
   const remarked = calm.map(({ state, entries }) => ({
     remark: state.status === "good" ? entries.find(({ remark }) => remark)?.remark : state.status,
   }));
   return [
-    grid(machines.filter((each) => !calm.includes(each)).sort((a, b) => weight(b) - weight(a))),
+    cards(open.filter(inAlarm)),
+    grid(open.filter((each) => !inAlarm(each))),
     calm.length > 0 && folded("calm machines", calmCount(remarked, "machine"), grid(calm), CALM_OPEN),
   ];
 }

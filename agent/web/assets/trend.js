@@ -15,7 +15,7 @@ const LEVELS = new Map([
   ["2x_mains", "2× mains"],
   [HUM, "Hum"],
 ]);
-const FIRST_LEVELS = 6; // the others are offered on request
+const FIRST_LEVELS = ["velocity", "rms", "envelope", "kurtosis", "1x", HUM]; // the others are offered on request
 const LIMITS = {
   healthy: ["healthy", "good"],
   stage1: ["stage 1", "warn"],
@@ -60,7 +60,7 @@ function trendMarks({ time_s: times, stage }, events, level) {
     if (!index || now === stage[index - 1] || (now < stage[index - 1] && explained(index))) return [];
     return [[times[index], `stage ${now}`, now ? stageTone(now) : ""]];
   });
-  return [...stages, ...entries];
+  return [...entries.sort(([a], [b]) => a - b), ...stages];
 }
 
 /** The indices of `times`, in runs with no pause in them. */
@@ -145,7 +145,7 @@ function trendZoom(times, series, { zoneLimits, own, allMarks, hum, unit, time }
     return {
       xAxis: time.axis(min, max),
       yAxis: linearAxis(0, Math.max(trendTop(series, [...zoneLimits, ...known([own])], shown), ownTop)),
-      top: allMarks.length ? LABEL_ROW + 2 : 6,
+      top: allMarks.length ? 2 * LABEL_ROW + 2 : 6,
       right: limits.length || zoneLimits.length || own ? LABEL_MARGIN : MARGIN.right,
       draw: (x, y, box) => [
         zoneBands(zoneLimits, y, box).map(({ zone, top, height }, index) =>
@@ -161,7 +161,7 @@ function trendZoom(times, series, { zoneLimits, own, allMarks, hum, unit, time }
         shown.length <= MOST_DOTS && line(dots(), x, y, "clean dots"),
       ],
       drawAbove: (x, box, y) => [
-        labelsAbove(marks.map(([at, ...label]) => [x(at), ...label]).reverse(), box, 1),
+        labelsAbove(marks.map(([at, ...label]) => [x(at), ...label]).reverse(), box, 2),
         labelsBeside(
           [
             ...limits.flatMap(([limit, label]) => lastShown(series[limit]).map((value) => [y(value), ...label])),
@@ -192,7 +192,7 @@ function trendZoom(times, series, { zoneLimits, own, allMarks, hum, unit, time }
 
 function levelChoices(levels, chosen, views, redraw) {
   const all = [...new Set([...LEVELS.keys(), ...levels.keys()])].filter((level) => levels.has(level));
-  const first = all.filter((level, index) => index < FIRST_LEVELS || [chosen, HUM].includes(level));
+  const first = all.filter((level) => level === chosen || FIRST_LEVELS.includes(level));
   const change = (choice) => () => {
     Object.assign(views, choice);
     redraw();

@@ -17,7 +17,7 @@ from agent.messages.detection import Anomaly
 from agent.web import report as limits
 from agent.web.report import Report
 from drivers.simulation.machine import Machine
-from tests.rigs.browser import DESKTOP, PHONE, fits_its_width, on_mark, visit
+from tests.rigs.browser import DESKTOP, PHONE, fits_its_width, on_mark, plots, visit
 from tests.rigs.command import vibgate, write_config
 from tests.rigs.web import BEARING, MARKUP, PUMP, RATE, recording
 
@@ -58,7 +58,7 @@ def test_a_report_opens_on_the_first_recording_with_events(browser, scanned, vie
     path, files = scanned
     with visit(browser, path.as_uri(), viewport, offline=True) as page:
         expect(page.locator(".tile .name")).to_have_text([file.name for file in reversed(files)])
-        expect(page.locator("main svg[role=img]")).to_have_count(6)
+        expect(plots(page)).to_have_count(5)
         expect(page.locator("#events .badge")).to_have_text(["interference", "gap"])
         assert fits_its_width(page)
         page.locator("#events").get_by_role("button", name="12.000").click()
@@ -103,8 +103,8 @@ def test_a_report_opens_on_a_defect_and_marks_it(browser, tmp_path):
     vibgate("scan", *files, "--unit", "g", "-c", config, "--report", tmp_path / "out.html", status=0)
     with visit(browser, (tmp_path / "out.html").as_uri()) as page:
         expect(page.locator("#verdict")).to_contain_text("Outer race defect on worn.wav")
-        expect(page.locator("#channel .facts")).to_contain_text("Bearing defectOuter race")
-        expect(page.locator(".velocity .legend")).to_contain_text("20.000")  # not the last second's own summary
+        expect(page.locator("#channel .facts").first).to_contain_text("Bearing defectOuter race")
+        expect(page.locator(".spectra-heading h3")).to_contain_text("20.000")  # not the last second's own summary
         page.locator(".envelope zoom-area").click(position=on_mark(page, ".envelope", "2×BPFO"))
         expect(page.locator(".envelope .reading")).to_contain_text("177")
 
@@ -122,7 +122,7 @@ def test_thousands_of_events_cost_neither_size_nor_memory_nor_the_alarm(tmp_path
     tracemalloc.stop()
     report.close()
     (section,) = data_in(path)["sections"]
-    alarm, *cuts = section["details"]["events"]
+    alarm, *cuts = section["events"]
     assert grown < 100_000 and path.stat().st_size < 400_000
     assert section["event_counts"] == {"degradation": 1, "spike": 3600}
     assert alarm["kind"] == "degradation" and min(cut["duration_s"] for cut in cuts) > 0.045
@@ -138,7 +138,8 @@ def test_of_too_many_recordings_those_with_cuts_keep_their_plots(tmp_path, monke
         feed(report, new_channel(), range(10), spike_every_s=1 if index == 13 else None)
     report.close()
     data = data_in(path)
-    plotted = [section["recording"] for section in data["sections"] if section["details"]]
+    paths = {recording["number"]: recording["path"] for recording in data["recordings"]}
+    plotted = [paths[section["recording"]] for section in data["sections"] if section["details"]]
     assert (len(data["sections"]), data["unlisted"]) == (10, 5)
     assert "13?.wav" in plotted and len(plotted) < 6
     assert 0 < sum(len(section["close_ups"]) for section in data["sections"]) < 10

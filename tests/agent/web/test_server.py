@@ -15,10 +15,11 @@ from agent.errors import RunError
 from agent.history.signals import LONGEST_ON_PAGE_S
 from agent.web import listener
 from agent.web.budget import BURST_S, SHARE, CpuBudget
+from drivers.simulation.pump import Pump, PumpSettings
 from tests.rigs.command import Running, write_config
 from tests.rigs.service import Hand, InProcess, by_hand
 from tests.rigs.waiting import PATIENCE_S, free_port, wait_until
-from tests.rigs.web import EPOCH_S, MARKUP, RATE, Site, get, recording
+from tests.rigs.web import EPOCH_S, MARKUP, PUMP, RATE, Site, get, recording
 
 
 def test_healthz_fails_only_when_the_engine_stands_still(site):
@@ -57,6 +58,25 @@ def test_metrics_say_whether_the_alarm_is_armed_and_what_it_sees(tmp_path):
         'defect{channel="worn",defect="ball"} 1',
     ]
     assert 'armed{channel="new"} 0' in lines and 'zone{channel="new"' not in text
+
+
+def test_metrics_hold_the_machines_verdict_and_the_levels_behind_it(tmp_path):
+    with Site(tmp_path, sections={"machines": [replace(PUMP, name="feed")]}) as site:
+        site.channels["pump"].push(Pump(PumpSettings(), RATE).take(8 * RATE)[:, 0])
+        site.pretend("pump", stage=1, stage_now=1, defect="ball")
+        lines = site.get("/metrics").body.decode().replace("vibgate_", "").splitlines()
+    values = {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+    assert [name for name, value in values.items() if name.startswith("machine") and value] == [
+        'machine_status{machine="feed",status="alarm"}',
+        'machine_stage{machine="feed"}',
+        'machine_stage_now{machine="feed"}',
+        'machine_zone{machine="feed",zone="A"}',
+        'machine_cause{machine="feed",cause="ball"}',
+    ]
+    assert values['channel_order_mm_s{channel="pump",order="1x"}'] == pytest.approx(1, rel=0.1)
+    assert values['channel_speed_rpm{channel="pump"}'] == pytest.approx(PUMP.rpm, rel=0.01)
+    assert values['channel_kurtosis{channel="pump",data="clean"}'] == pytest.approx(3, abs=0.5)
+    assert 0 < values['channel_envelope_rms{channel="pump"}'] < values['channel_rms{channel="pump",data="clean"}']
 
 
 def test_it_only_reads_and_only_its_own_files(site):

@@ -1,1 +1,0 @@
-from agent.history.excerpt import Excerpt as Excerpt
