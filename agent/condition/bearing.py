@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.condition.shaft import FEWEST_BINS, SPEED_ERROR, is_mains, is_same_line
-from agent.condition.spectrum import LEAST_PROMINENCE, Spectrum
+from agent.condition.spectrum import Spectrum
 from agent.config.condition import BearingSettings
 from agent.messages.condition import Defect
 
@@ -14,6 +14,7 @@ SLIP = 0.02  # of the rolling elements
 HARMONICS = np.arange(1, 5)
 # Healthy bearings show their defect rates too, at up to 11 dB on the rigs tried. Seeded defects began at 15 dB.
 FAMILY_DB, FUNDAMENTAL_DB, HARMONIC_DB = 13.0, 10.0, 8.0
+FUNDAMENTAL_OVER_BLOCK = 7.0  # in power; a little under FUNDAMENTAL_DB, as the floor of a block of bins is rougher
 AS_STRONG_DB = 3.0
 MOST_TEETH = 60
 
@@ -93,7 +94,9 @@ def name_defect(
 
 def _families(envelope: Spectrum, top_hz: float, without_mains: bool) -> list[float]:
     """The lines that have harmonics, highest family first. A family is the line and the best two of the next three."""
-    hz = envelope.tones_above(LEAST_PROMINENCE).hz  # one line may be chance, but not with its harmonics
+    hz = envelope.tones_above(FUNDAMENTAL_OVER_BLOCK, top_hz).hz  # one line may be chance, but not with its harmonics
+    if not len(hz):
+        return []
     hz = hz[(hz >= FEWEST_BINS * envelope.bin_hz) & (hz <= top_hz)]
     hz = hz[~is_mains(hz, envelope.bin_hz)] if without_mains else hz
     heights_db = envelope.height_db(hz[:, None] * HARMONICS)

@@ -40,9 +40,8 @@ class FineAverager:
         spectrum = sharpest(averages).spectrum
         if self._step == 1:
             return spectrum
-        cycles = np.arange(round(2 * USABLE * len(spectrum.power))) * spectrum.bin_hz / true_rate_hz
-        gain = (np.sinc(cycles * self._step) / np.sinc(cycles)) ** PASSES
-        return Spectrum(spectrum.power[: len(gain)] / gain**2, spectrum.bin_hz, spectrum.frames)
+        gain = _power_gain(self._step, len(spectrum.power))
+        return Spectrum(spectrum.power[: len(gain)] / gain, spectrum.bin_hz, spectrum.frames)
 
     def _end_run(self) -> None:
         self._held = NO_SAMPLES
@@ -65,3 +64,10 @@ def _filter(step: int) -> Samples:
     for _ in range(PASSES):
         taps = np.convolve(taps, np.full(step, 1 / step))
     return np.pad(taps, (0, PASSES - 1)).reshape(PASSES, step).T.astype(np.float32, order="C")
+
+
+@lru_cache(maxsize=16)
+def _power_gain(step: int, bins: int) -> NDArray[np.float64]:
+    """The filter's, in the usable ones of a slowed spectrum's bins."""
+    cycles = np.arange(round(2 * USABLE * bins)) / (2 * (bins - 1))
+    return (np.sinc(cycles) / np.sinc(cycles / step)) ** (2 * PASSES)

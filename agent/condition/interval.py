@@ -55,18 +55,21 @@ class Interval:
         self._clean.by_angle = by_angle
 
     def add(self, samples: Samples, keep: NDArray[np.bool_], hum: Samples | None = None) -> None:
-        cleaned = samples if hum is None else samples - hum
-        finite = np.isfinite(samples)
-        kept = None if finite.all() and keep.all() else keep & finite
-        if not self._raw and (hum is not None or (kept is not None and (kept != finite).any())):
+        good = cleaned = samples if hum is None else samples - hum
+        finite = kept = None  # stands for all of them
+        moments = Moments.of(cleaned) if keep.all() else NOTHING
+        if not moments.count:
+            finite = np.isfinite(cleaned)
+            kept = keep & finite
+            good = cleaned[kept]
+            moments = Moments.of(good)
+        differs = hum is not None or (finite is not None and moments.count < np.count_nonzero(finite))
+        if differs and not self._raw:
             self._raw, self._raw_moments = self._clean.fork(), self._kept
-        moments = self._keep(cleaned if kept is None else cleaned[kept])
         if self._raw:
             self._raw.add(samples, finite)
-            if hum is None:
-                self._raw_moments += moments if kept is None else moments + Moments.of(samples[finite & ~kept])
-            else:
-                self._raw_moments += Moments.of(samples if kept is None else samples[finite])
+            self._raw_moments += Moments.of(samples if finite is None else samples[finite]) if differs else moments
+        self._keep(good, moments)
         self._clean.add(cleaned, kept)
         if self._fine:
             self._fine.add(cleaned, kept)
@@ -80,12 +83,10 @@ class Interval:
         self._raw, self._knock_peak = None, 0.0
         return clean, raw
 
-    def _keep(self, samples: Samples) -> Moments:
-        moments = Moments.of(samples)
+    def _keep(self, samples: Samples, moments: Moments) -> None:
         self._kept += moments
         if moments.count and moments.peak > self._knock_peak:
             top = int(samples.argmax() if moments.highest - moments.mean == moments.peak else samples.argmin())
             length = min(self._knock_length, len(samples) // 8)
             first = max(top - length // 4, 0)
             self._knock, self._knock_peak = Moments.of(samples[first : first + length]), moments.peak
-        return moments

@@ -8,6 +8,10 @@ import numpy as np
 from agent.messages.condition import Levels
 from drivers.source import Samples
 
+# Single precision is twice as quick. It is exact to five digits while the samples span this much, and no peak rules.
+SAFE_SPANS, MOST_CREST = (1e-6, 1e6), 12.0
+ROUGH_SAMPLES = 61  # for a guess at the mean
+
 
 @dataclass(frozen=True, slots=True)
 class Moments:
@@ -22,16 +26,38 @@ class Moments:
     highest: float = -math.inf
 
     @classmethod
-    def of(cls, finite: Samples) -> "Moments":
-        if not len(finite):
+    def of(cls, samples: Samples) -> "Moments":
+        """Its count is zero if a sample is not finite."""
+        if not len(samples):
             return cls()
+        lowest, highest = float(samples.min()), float(samples.max())
+        if not math.isfinite(highest - lowest):
+            return cls()
+        if SAFE_SPANS[0] < highest - lowest < SAFE_SPANS[1]:
+            rough = samples[:: len(samples) // ROUGH_SAMPLES + 1]
+            guess = rough.sum() / len(rough)
+            moments = cls._about_a_guess(samples - guess, lowest, highest, float(guess))
+            if moments.peak**2 * moments.count < MOST_CREST**2 * moments.squares:
+                return moments
         # Double precision holds the fourth power of every float32.
-        centred = finite.astype(np.float64)
-        mean = float(centred.sum()) / len(finite)
-        centred -= mean
-        squared = centred * centred
-        sums = float(centred @ centred), float(squared @ centred), float(squared @ squared)
-        return cls(len(finite), mean, *sums, float(finite.min()), float(finite.max()))
+        mean = float(samples.mean(dtype=np.float64))
+        return cls._about_a_guess(samples - np.float64(mean), lowest, highest, mean)
+
+    @classmethod
+    def _about_a_guess(cls, centred: np.ndarray, lowest: float, highest: float, guess: float) -> "Moments":
+        """From samples less a guess at their mean."""
+        count, squared = len(centred), centred * centred
+        shift = float(np.einsum("i->", centred)) / count
+        second, third, fourth = float(centred @ centred), float(squared @ centred), float(squared @ squared)
+        return cls(
+            count,
+            guess + shift,
+            max(second - count * shift**2, 0.0),
+            third - 3 * shift * second + 2 * count * shift**3,
+            fourth - 4 * shift * third + 6 * shift**2 * second - 3 * count * shift**4,
+            lowest,
+            highest,
+        )
 
     def __add__(self, other: "Moments") -> "Moments":
         if not (self.count and other.count):

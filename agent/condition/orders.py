@@ -1,8 +1,10 @@
 """The velocity at the shaft's orders and at twice the mains frequency."""
 
 import math
+from bisect import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +81,8 @@ def read_tones(
     reader = _Reader(spectra, shaft_hz or 0.0, [*named.values(), *harmonics, *electrical_hz])
     orders = {name: reading for name, hz in named.items() if (reading := reader.order(hz))}
     higher = [reading for hz in harmonics if (reading := reader.order(hz))]
-    higher = [reading for reading in higher if not any(_run_together(reading, other) for other in orders.values())]
+    for name in own_orders.keys() & orders.keys():
+        higher = [reading for reading in higher if not _run_together(reading, orders[name])]
     tones = ToneLevels()
     for name in own_orders.keys() & orders.keys():
         others = (other for other in orders if other < name or other in FIRST_ORDERS)
@@ -117,7 +120,10 @@ def _strongest_near(spectra: Sequence[Spectrum], hz: float) -> float | None:
 
 
 def _reaching(spectra: Sequence[Spectrum], hz: float) -> Spectrum | None:
-    return next((one for one in spectra if hz * (1 + WANDER) / one.bin_hz + LOBE_BINS + 2 < len(one.power)), None)
+    for spectrum in spectra:
+        if hz * (1 + WANDER) / spectrum.bin_hz + LOBE_BINS + 2 < len(spectrum.power):
+            return spectrum
+    return None
 
 
 def _run_together(one: _Reading, other: _Reading) -> bool:
@@ -128,7 +134,8 @@ class _Reader:
     """Reads tones so that none takes bins of another that can be told from it."""
 
     def __init__(self, spectra: Sequence[Spectrum], shaft_hz: float, places_hz: list[float]) -> None:
-        self._spectra, self._shaft_hz, self._places_hz = spectra, shaft_hz, places_hz
+        self._spectra, self._shaft_hz = spectra, shaft_hz
+        self._places_hz = [-math.inf, *sorted(places_hz), math.inf]
 
     def order(self, hz: float) -> _Reading | None:
         """None beyond the spectra's end, and where the orders run into each other or into the mean."""
@@ -146,15 +153,14 @@ class _Reader:
     def _read(self, spectrum: Spectrum, hz: float, low_hz: float, high_hz: float) -> _Reading:
         bin_hz = spectrum.bin_hz
         low_hz, high_hz = low_hz - LOBE_BINS * bin_hz, high_hz + LOBE_BINS * bin_hz
-        for other_hz in self._places_hz:
-            if other_hz - hz >= APART_BINS * bin_hz:
-                high_hz = min(high_hz, (hz + other_hz) / 2)
-            elif hz - other_hz >= APART_BINS * bin_hz:
-                low_hz = max(low_hz, (hz + other_hz) / 2)
+        below_hz = self._places_hz[bisect(self._places_hz, hz - APART_BINS * bin_hz) - 1]
+        above_hz = self._places_hz[bisect(self._places_hz, hz + APART_BINS * bin_hz)]
+        low_hz, high_hz = max(low_hz, (hz + below_hz) / 2), min(high_hz, (hz + above_hz) / 2)
         first = math.ceil(low_hz / bin_hz)
         powers, noise = spectrum.power[first : int(high_hz / bin_hz) + 1].tolist(), spectrum.noise_at(hz)
         power = sum(powers) - noise * len(powers)
-        moment = sum(index * (each - noise) for index, each in enumerate(powers, first))
+        bins = range(first, first + len(powers))
+        moment = sum(map(mul, bins, powers)) - noise * sum(bins)
         to_velocity = (MM_S2_PER_G / (2 * math.pi * hz)) ** 2
         centre_hz = bin_hz * moment / power if power > 0 else hz
         return _Reading(hz, bin_hz, max(power, 0) * to_velocity, noise * len(powers) * to_velocity, centre_hz)

@@ -14,6 +14,7 @@ from agent.condition.speed import Speed
 from agent.config.condition import MachineSettings
 
 SWEEPING = 0.006  # a speed that spreads further smears the lines, so the spectra by angle are read
+WHOLE_WITHIN = 0.015
 WRONG_SPEED = (
     "The given speed of {given:.0f} rpm is not in the signal, whose lines fit about {found:.0f} rpm. "
     "No order or defect is named. Check `{key}` in the config."
@@ -59,7 +60,8 @@ def read_rotation(
             named = name_defect(
                 envelope, machine.bearing, found_hz or given_hz, strikes, exact=exact, fixed=not sweeping
             )
-    if other_hz := find_other_speed_hz(spectra, given_hz, list(filter(None, excused_hz)), defect=bool(named)):
+    other_hz = find_other_speed_hz(spectra, given_hz, list(filter(None, excused_hz)), defect=bool(named))
+    if other_hz and (not machine.tacho or _is_whole(machine.tacho.pulses * given_hz / other_hz)):
         warning = WRONG_SPEED.format(
             given=60 * given_hz, found=float(f"{60 * other_hz:.2g}"), key="tacho" if machine.tacho else "rpm"
         )
@@ -75,3 +77,8 @@ def _test_for_impacts(
     if sweeping:
         return lambda _: swells(acceleration, envelope, band_hz)
     return lambda hz: not is_beat(acceleration, envelope, band_hz, hz)
+
+
+def _is_whole(pulses: float) -> bool:
+    """A tacho can only be wrong by having another number of pulses in a turn."""
+    return abs(round(pulses) / pulses - 1) < WHOLE_WITHIN

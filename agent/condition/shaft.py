@@ -49,15 +49,16 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     best = int(scores.argmax())
     members, first = fits[best], orders == 1
     rival = scores[~fits[:, members].any(axis=1)].max(initial=0)
-    many = len(set(orders[members])) >= FEWEST_ORDERS and members.sum() >= FEWEST_LINES
+    many = len(set(orders[members].tolist())) >= FEWEST_ORDERS and members.sum() >= FEWEST_LINES
     evident = many or heights_db[members & first].sum() >= MOST_DB
     passed_over = first.any() and np.abs(hz[first] - speeds_hz[best]).min() > bin_hz / 4
     if passed_over or not evident or scores[best] < LEAD * rival:
         return None
-    return float(np.average(speeds_hz[members], weights=(heights_db * orders)[members] ** 2))
+    weights = (heights_db * orders * members) ** 2
+    return float(speeds_hz @ weights / weights.sum())
 
 
 def lines_below(spectrum: Spectrum, top_hz: float) -> NDArray[np.float64]:
     """A row of frequencies and a row of heights."""
-    hz = spectrum.tones.hz[spectrum.tones.hz <= top_hz]
-    return np.array([hz, np.clip(spectrum.height_db(hz), 1, MOST_DB)])
+    count = spectrum.tones.hz.searchsorted(top_hz)
+    return np.array([spectrum.tones.hz[:count], spectrum.tone_heights_db[:count].clip(1, MOST_DB)])

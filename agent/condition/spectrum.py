@@ -31,6 +31,9 @@ class Tones(NamedTuple):
     power: Power
 
 
+NO_TONES = Tones(np.empty(0, np.intp), np.empty(0), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Spectrum:
     power: Power
@@ -43,14 +46,14 @@ class Spectrum:
         low = min(low_hz / self.bin_hz + 0.5, top + 1) if low_hz else 0
         high = high_hz / self.bin_hz + 0.5 if high_hz / self.bin_hz < top - 1e-6 else top + 1
         first, last = min(int(low), top), min(int(high), top)
-        outside = self.power[first] * (low - first) + self.power[last] * (last + 1 - high)
-        return max(0.0, float(self.power[first : last + 1].sum() - outside))
+        outside = self.power.item(first) * (low - first) + self.power.item(last) * (last + 1 - high)
+        return max(0.0, float(np.add.reduce(self.power[first : last + 1])) - outside)
 
     def lines(self, most: int, least_rms: float) -> list[Line]:
         """The strongest tones."""
         _, hz, power = self.tones
-        strongest = [i for i in np.argsort(-power)[:most] if power[i] > least_rms**2]
-        return [Line(round(float(hz[i]), 2), rounded(math.sqrt(power[i]))) for i in strongest]
+        strongest = ((hz.item(i), math.sqrt(power.item(i))) for i in power.argsort()[: -most - 1 : -1].tolist())
+        return [Line(round(line_hz, 2), rounded(rms)) for line_hz, rms in strongest if rms > least_rms]
 
     def amplitudes(self) -> Power:
         """The RMS in each bin, for a plot. A tone's top bin holds the whole tone, so it reads as in `lines`."""
@@ -67,7 +70,7 @@ class Spectrum:
         """The mean power of the noise in one bin. It is judged by the lower quartile, as lines may fill most bins."""
         lows, place = self._quartiles[1], (hz / self.bin_hz + 0.5) / min(FLOOR_BINS, len(self.power)) - 0.5
         below = min(max(int(place), 0), len(lows) - 1)
-        low, high = float(lows[below]), float(lows[min(below + 1, len(lows) - 1)])
+        low, high = lows.item(below), lows.item(min(below + 1, len(lows) - 1))
         return (low + (high - low) * max(place - below, 0)) / self._noise_quantile(QUARTILE_SIGMAS)
 
     def power_at(self, hz: np.ndarray) -> Power:
@@ -81,16 +84,25 @@ class Spectrum:
         return np.maximum(10 * (np.log10(self.power_at(hz)) - np.log10(self.floor_at(hz / self.bin_hz))), 0)
 
     @cached_property
+    def tone_heights_db(self) -> NDArray[np.float64]:
+        """How far each of `tones` stands above the floor."""
+        bins = self.tones.bins
+        return 10 * (np.log10(self.power[bins]) - np.log10(self.floor_at(bins))) if len(bins) else NO_TONES.hz
+
+    @cached_property
     def tones(self) -> Tones:
         """All that stand out of the noise around them by more than chance."""
         return self.tones_above(self._prominence())
 
-    def tones_above(self, prominence: float) -> Tones:
+    def tones_above(self, prominence: float, top_hz: float = math.inf) -> Tones:
         """Those whose top bin has this many times the power of the noise around them."""
         power, floors = self.power, self._floors
         width = min(FLOOR_BINS, len(power))
-        limits = np.repeat(np.append(floors, floors[-1]) * prominence, width)[: len(power)]
-        bins = np.flatnonzero(power[2:-2] > limits[2:-2]) + 2
+        end = int(min(top_hz / self.bin_hz + 1, len(power) - 2))
+        limits = np.concatenate([floors, floors[-1:]])[: end // width + 1] * prominence
+        bins = (power[2:end] > limits.repeat(width)[2:end]).nonzero()[0] + 2
+        if not len(bins):
+            return NO_TONES
         lobes = power[bins[:, None] + LOBE]
         tops = lobes.argmax(axis=1) == len(LOBE) // 2
         bins, lobes = bins[tops], lobes[tops]

@@ -1,5 +1,7 @@
 """Tells when the frames that a spectrum already holds can stand for more samples."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ WITHOUT_MEAN = np.eye(ROW) - 1 / ROW
 TO_VELOCITY = (WITHOUT_MEAN @ np.triu(np.ones((ROW, ROW))) @ WITHOUT_MEAN).astype(np.float32)
 
 Powers = NDArray[np.float64]
+UNKNOWN: Powers = np.full(4, np.nan)
 
 
 class Steadiness:
@@ -32,14 +35,18 @@ class Steadiness:
         """NaN where there are too few samples, or their squares overflow."""
         rows = len(samples) // (ROW * len(self._block))
         if not rows:
-            return np.full(4, np.nan)
+            return UNKNOWN
         with np.errstate(all="ignore"):
             slowed = samples[: rows * ROW * len(self._block)].reshape(-1, len(self._block)) @ self._block
             velocity = (slowed.reshape(rows, ROW) @ TO_VELOCITY).ravel()
-            total, steps = float(slowed.sum()), samples[1:] - samples[:-1]
-            slow_mean, mean = total / len(slowed), total / len(slowed) / len(self._block)
-            squares = np.array([part @ part / len(part) for part in (velocity, slowed, samples, steps)], np.float64)
-            return np.where(np.isfinite(squares), squares - (0, slow_mean**2, mean**2, 0), np.nan)
+            slow_mean, mean_square = float(slowed.sum()) / len(slowed), float(samples @ samples) / len(samples)
+            powers = (
+                float(velocity @ velocity) / len(velocity),
+                float(slowed @ slowed) / len(slowed) - slow_mean * slow_mean,
+                mean_square - (slow_mean / len(self._block)) ** 2,
+                mean_square - float(samples[1:] @ samples[:-1]) / (len(samples) - 1),  # half that of the steps
+            )
+        return np.array(powers) if math.isfinite(sum(powers)) else UNKNOWN
 
     def passes_over(self, powers: Powers, count: int) -> bool:
         """Whether `count` samples with these powers need no frames. If so, they are counted."""

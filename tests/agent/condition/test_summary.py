@@ -38,7 +38,7 @@ def test_levels_are_those_of_the_kept_samples_on_any_offset(offset, share_cut, s
     for levels, part in ((summary.clean, samples[keep].astype(float)), (summary.raw, samples.astype(float))):
         peak = np.abs(part - part.mean()).max()
         expected = part.std(), peak, peak / part.std(), stats.kurtosis(part, fisher=False)
-        assert (levels.rms, levels.peak, levels.crest, levels.kurtosis) == pytest.approx(expected, rel=1e-8)
+        assert (levels.rms, levels.peak, levels.crest, levels.kurtosis) == pytest.approx(expected, rel=1e-5)
 
 
 @seeded

@@ -119,3 +119,8 @@ def test_a_wrong_number_of_pulses_is_doubted():
     shaft_hz = steady(24, 4)
     found = analysis(orders(shaft_hz, {1: 2, 2: 1}), pulses=signal(shaft_hz, 2), tacho={"channel": "key", "pulses": 3})
     assert "Check `tacho`" in found.speed_warning
+
+
+def test_lines_that_no_number_of_pulses_explains_cast_no_doubt_on_a_tacho():
+    shaft_hz = steady(24, 4)
+    assert not analysis(orders(shaft_hz, {0.92: 2}), pulses=signal(shaft_hz), tacho={"channel": "key"}).speed_warning
