@@ -198,6 +198,15 @@ def looseness(part: Wave, usual: Baseline, rng: Generator) -> None:
 
 
 @_behaviour
+def pounding(part: Wave, usual: Baseline, rng: Generator) -> None:
+    """A loose part lands on a soft seat once a turn. The pulses are smooth and one-sided, and hardly ring."""
+    hz, orders = _tone_hz(rng, usual, 5, min(60, usual.rate_hz / 60)), np.arange(1, rng.integers(5, 17))
+    spectrum = orders ** -rng.uniform(0, 1.2) * np.exp(1j * rng.normal(0, log_uniform(rng, 0.01, 0.6), len(orders)))
+    turn = sign(rng) * unit_rms(np.fft.irfft(np.append(0, spectrum), 1 << 12))
+    part += log_uniform(rng, 1, 8) * usual.sigma * turn[(hz * usual.times(len(part)) % 1 * len(turn)).astype(np.intp)]
+
+
+@_behaviour
 def rub(part: Wave, usual: Baseline, rng: Generator) -> None:
     """The rotor touches its casing once a turn, which cuts one side off its motion."""
     wave = np.sin(2 * np.pi * _tone_hz(rng, usual, 10, min(100, usual.rate_hz / 15)) * usual.times(len(part)))

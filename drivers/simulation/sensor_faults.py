@@ -13,6 +13,7 @@ from drivers.simulation.waves import (
     Baseline,
     Wave,
     beats,
+    convolved,
     filtered,
     harmonics,
     log_uniform,
@@ -326,6 +327,13 @@ def stale_buffer(part: Wave, usual: Baseline, rng: Generator) -> None:
     part[:] = np.resize(part[: round(log_uniform(rng, 2, min(len(part) / 3, usual.rate_hz)))], len(part))
 
 
+@_fault("repeating")
+def interpolated_samples(part: Wave, usual: Baseline, rng: Generator) -> None:
+    """Most samples are lost, and a driver draws straight lines between the others."""
+    places, every = np.arange(len(part)), round(log_uniform(rng, 3, 24))
+    part[:] = np.interp(places, places[::every], part[::every])
+
+
 def _add_noise(part: Wave, usual: Baseline, rng: Generator, noise: Wave) -> None:
     part += log_uniform(rng, 1.3, 10) * usual.sigma * unit_rms(noise - noise.mean())
 
@@ -370,6 +378,35 @@ def arcing(part: Wave, usual: Baseline, rng: Generator) -> None:
     """Brushes, a welder or static: needles of any height, at random."""
     sparks = rng.random(len(part)) < max(log_uniform(rng, 2e-3, 0.1), 8 / len(part))
     _add_noise(part, usual, rng, sparks * rng.standard_t(4, len(part)))
+
+
+def _add_pulses(part: Wave, usual: Baseline, rng: Generator, shape: Wave) -> None:
+    """A few each second, by a clock or at random."""
+    period = max(min(usual.rate_hz / log_uniform(rng, 2, 40), len(part) / 4), 2 * len(shape))
+    pulses, places = np.zeros(len(part)), beats(rng, len(part), period, rng.choice([0, 0.9]))
+    signs = rng.choice([-1, 1], len(places) if rng.random() < 0.5 else 1)
+    pulses[places] = signs * np.exp(rng.normal(0, rng.uniform(0, 0.4), len(places)))
+    part += log_uniform(rng, 2, 15) * usual.peak * convolved(pulses, shape)
+
+
+@_fault("electrical")
+def static_discharges(part: Wave, usual: Baseline, rng: Generator) -> None:
+    """A belt charges the housing. Each discharge leaks away through the input's resistance."""
+    samples = max(log_uniform(rng, 0.0002, 0.005) * usual.rate_hz, 3)
+    _add_pulses(part, usual, rng, np.exp(-np.arange(5 * samples) / samples))
+
+
+@_fault("electrical")
+def relay_pulses(part: Wave, usual: Baseline, rng: Generator) -> None:
+    """A coil draws its current through the sensor's ground for a moment."""
+    pulse = np.ones(max(round(log_uniform(rng, 0.0003, 0.01) * usual.rate_hz), 5))
+    _add_pulses(part, usual, rng, np.append(pulse, rng.choice([0, 0, -1]) * pulse))
+
+
+@_fault("electrical")
+def filtered_needles(part: Wave, usual: Baseline, rng: Generator) -> None:
+    """Behind the converter's filter, a needle ripples as much before its peak as after it."""
+    _add_pulses(part, usual, rng, np.sinc(rng.uniform(0.75, 0.95) * (np.arange(-8, 9) + rng.random())) * np.hanning(17))
 
 
 @_fault("electrical")

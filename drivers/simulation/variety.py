@@ -48,6 +48,29 @@ def steady_vibration(rng: Generator, rate_hz: float, count: int) -> Wave:
     return unit_rms(wave)
 
 
+def polled_vibration(rng: Generator, rate_hz: float, count: int) -> Wave:
+    """What a program gets that polls a sensor with no filter, of unit RMS.
+
+    Faster vibration folds into the band, so an impact is a single tall sample. The polls may come unevenly. A tone
+    then keeps its height and its two-horned histogram, but its spectrum grows as broad as a clipped signal's.
+    """
+    finer = int(rng.integers(4, 17))
+    pauses = 1 + rng.choice([0, 1, 1, 1]) * log_uniform(rng, 0.01, 0.5) * rng.standard_normal(count)
+    pauses += rng.choice([0, 1]) * (rng.random(count) < log_uniform(rng, 0.005, 0.2)) * rng.uniform(0.3, 2)
+    times = np.cumsum(pauses) if rng.random() < 0.7 else np.arange(count) + pauses
+    times = np.maximum.accumulate(times - times.min())
+    fine = steady_vibration(rng, finer * rate_hz, int(finer * times[-1]) + 2)
+    wave = unit_rms(np.interp(finer * times, np.arange(len(fine)), fine))
+    if rng.random() < 0.6:  # a small motor's unbalance, or those of several rotors
+        pitch, height = log_uniform(rng, 0.04, 0.9), log_uniform(rng, 1.5, 80)
+        for rotor in range(rng.choice([1, 1, 1, 2, 4])):
+            speed = 1 + log_uniform(rng, 1e-4, 0.1) * slow_noise(rng, count, 1 / rate_hz) + rotor * rng.normal(0, 0.05)
+            turns = pitch * np.cumsum(speed * np.diff(times, prepend=0))
+            heights = [1, *(rng.random(2) * log_uniform(rng, 0.005, 0.4))]
+            wave += height * rng.uniform(0.1, 1) ** min(rotor, 1) * harmonics(rng, turns, heights)
+    return unit_rms(wave)
+
+
 def generated_signal(rng: Generator, rate_hz: float, count: int) -> Wave:
     """What a shaker or a program gives, of unit RMS: exact tones, white noise and identical impacts, in any mix."""
     steps, wave = np.arange(count), np.zeros(count)

@@ -13,22 +13,20 @@ from agent.detection.sensor.classifier import CAUSES, inputs
 from agent.detection.sensor.measures import measure
 from drivers.simulation.behaviour import BEHAVIOURS
 from drivers.simulation.sensor_faults import SENSOR_FAULTS
-from drivers.simulation.variety import SensorModel, generated_signal, steady_vibration
+from drivers.simulation.variety import SensorModel, generated_signal, polled_vibration, steady_vibration
 from drivers.simulation.waves import Baseline, Wave, log_uniform
 
-RATES_HZ = (50, 100, 100, 200, 500, 1000, 1600, 2500, 3200, 3200, 6400, 12_000, 12_000, 12_000, 20_000, 25_600, 48_000)
+SLOW_RATES_HZ = (50, 100, 100, 200, 200, 400, 800, 1000, 1600)
+RATES_HZ = (*SLOW_RATES_HZ, 2500, 3200, 3200, 6400, 12_000, 12_000, 12_000, 20_000, 25_600, 48_000)
+POLLED_SHARE = 0.45  # of the slow sensors
 GENERATED_SHARE = 0.17  # of the machines: people try the agent on a shaker or on computed tones
 SCENES_PER_MACHINE = 3
 GOOD_PER_SCENE, BAD_PER_SCENE = 3, 3
 LEAST_HARM = 0.08  # a fault that changes less of the signal's power is left out, as neither answer is wrong
 NEED_A_REFERENCE = ("bias_step", "lost_low_bits", "amplifier_hiss", "stale_buffer")  # or they may be how it always was
 FAULTS = [name for name, fault in SENSOR_FAULTS.items() if fault.cause in CAUSES]
-FAULTS += 2 * [
-    "dead_sensor",
-    "floating_input",
-    "amplifier_hiss",
-    "filtered_clipping",
-]  # common, and the most like a machine
+# These are common, and the most like a machine.
+FAULTS += 2 * ["dead_sensor", "floating_input", "amplifier_hiss", "filtered_clipping"]
 
 
 class Example(NamedTuple):
@@ -36,6 +34,17 @@ class Example(NamedTuple):
     cause: int  # among CAUSES
     behaviour: str
     fault: str
+
+
+def recipe() -> dict[str, object]:
+    """What the examples are made from. It is stored with the weights, and a test fails when the two differ."""
+    return {
+        "source": "vibgate's simulator, and no recording",
+        "causes": list(CAUSES),
+        "faults": sorted(set(FAULTS)),
+        "behaviours": sorted(BEHAVIOURS),
+        "rates_hz": sorted(set(RATES_HZ)),
+    }
 
 
 def draw_examples(seed: int, machines: int) -> list[Example]:
@@ -52,6 +61,11 @@ def examples_of_machine(seed: int, number: int) -> list[Example]:
     sigma = log_uniform(rng, 0.005, 5)
     if rng.random() < GENERATED_SHARE:
         sensor, steady = SensorModel.ideal(rng, sigma), generated_signal(rng, rate_hz, 2 * longest)
+    elif rate_hz in SLOW_RATES_HZ and rng.random() < POLLED_SHARE:
+        sensor, steady = (
+            replace(SensorModel.drawn(rng, sigma), cutoff=None),
+            polled_vibration(rng, rate_hz, 2 * longest),
+        )
     else:
         sensor = SensorModel.drawn(rng, sigma)
         steady = sensor.band_limited(steady_vibration(rng, rate_hz, 2 * longest + 1024))[1024:]
@@ -64,7 +78,7 @@ def _scene(rng: Generator, steady: Wave, sensor: SensorModel, rate_hz: float) ->
     longest, vibration = len(steady) // 2, steady.copy()
     start = int(rng.uniform(0.5, 0.9) * longest)
     behaviour = str(rng.choice(list(BEHAVIOURS))) if rng.random() < (0.8 if sensor.order else 0.55) else ""
-    if rng.random() < 0.08:  # the machine starts, out of the sensor's own noise
+    if rng.random() < 0.12:  # the machine starts, out of the sensor's own noise
         vibration[: start - int(rng.uniform(0, 0.1) * start)] = 0
     elif sensor.order and rng.random() < 0.05:  # or the sensor barely feels it
         vibration *= log_uniform(rng, 0.1, 3) * sensor.noise / steady.std()
@@ -87,10 +101,8 @@ def _scene(rng: Generator, steady: Wave, sensor: SensorModel, rate_hz: float) ->
         part = samples[first : first + count].copy()
         known = rng.random() < 0.8
         cause = _spoil(rng, part, before, fault, rate_hz) if fault else _disturb(rng, part, before)
-        if (
-            fault == "dead_sensor" and sensor.order and cause and rng.random() < 0.6
-        ):  # its own noise, which was there all along
-            part = sensor.read(0 * part, rng)
+        if fault == "dead_sensor" and sensor.order and cause and rng.random() < 0.6:
+            part = sensor.read(0 * part, rng)  # its own noise, which was there all along
         if cause == "no_machine" and (floor_only or not known):
             cause = "machine"  # nothing tells it from one that stands still
         elif not fault and behaviour == "start_and_stop" and part.std() < 0.15 * before.std():
