@@ -4,6 +4,7 @@ import numpy as np
 
 from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.segments.edges import Autoregression, find_edge
+from agent.detection.sensor.wraps import WHOLE, wraps_around
 from agent.detection.spans import Fault, runs
 
 FEWEST_HITS, FEWEST_VALUES = 6, 8
@@ -15,6 +16,7 @@ UNPASSED = 4  # times that: so long before, no sample may have passed a rail
 NEIGHBOURS = 3  # values beside a rail, to compare its pile with
 APART = 0.4  # of the range: an extreme this far from the next value is a sampled tone's
 FEWEST_SAMPLES, LOUDER = 32, 1.5  # to tell an overload's edges from the signal around it
+RANGE_S = 10.0  # the ends of the range count as rails for this long after values wrapped around
 
 CLIPPED = "The signal ran into the limit of the sensor's range. Lower the gain or fit a sensor with more range."
 
@@ -24,9 +26,10 @@ class Rails:
 
     def __init__(self, buffer: SignalBuffer) -> None:
         self._buffer = buffer
-        self._linger = max(round(LINGER_S * buffer.rate_hz), FEWEST_SAMPLES // 2)
+        self._linger = max(round(LINGER_S * buffer.rate_hz), 3 * FEWEST_SAMPLES // 2)
         self._lookback = max(round(LOOKBACK_S * buffer.rate_hz), LOOKBACK_SAMPLES)
         self._values: set[float] = set()
+        self._range = 0.0, 0.0, 0  # its ends, where values have wrapped around, and until when that is believed
         self._overloads: list[Fault] = []
         self._reported = 0
         self._calm = np.empty(0)  # the signal before the latest overload
@@ -41,12 +44,20 @@ class Rails:
         buffer = self._buffer
         first = max(start - self._lookback, buffer.origin, self._reported)
         samples = buffer.raw[first : buffer.end]
-        on_extremes = np.count_nonzero(samples == high) + np.count_nonzero(samples == low)
-        if on_extremes < FEWEST_HITS and not self._values and buffer.is_whole(first):
+        extremes = np.flatnonzero((samples == high) | (samples == low))
+        may_wrap = any(_span(samples[max(at - 1, 0) : at + 2]) > WHOLE * (high - low) for at in extremes[:2].tolist())
+        if may_wrap and wraps_around(latest := buffer.raw[max(start - self._lookback, buffer.origin) : buffer.end]):
+            self._range = float(latest.min()), float(latest.max()), buffer.end + round(RANGE_S * buffer.rate_hz)
+        lowest, highest, until = self._range
+        if len(extremes) <= FEWEST_HITS // 2 and not self._values and buffer.is_whole(first) and until <= start:
             return
         free = ~buffer.cut[first : buffer.end]
         self._find_rails(samples[free], first)
-        hits = np.flatnonzero(np.isin(samples, list(self._values)) & free) + first
+        on_rail = np.isin(samples, list(self._values))
+        if until > start:
+            margin = (1 - WHOLE) / 4 * (highest - lowest)
+            on_rail |= (np.abs(samples - lowest) < margin) | (np.abs(samples - highest) < margin)
+        hits = np.flatnonzero(on_rail & free) + first
         if len(hits):
             for group in np.split(hits, np.flatnonzero(np.diff(hits) > self._linger) + 1):
                 self._hit(int(group[0]), int(group[-1]) + 1)
@@ -59,18 +70,19 @@ class Rails:
             (-1, values[0], counts[0], counts[1 : 1 + NEIGHBOURS]),
             (1, values[-1], counts[-1], counts[-1 - NEIGHBOURS : -1]),
         ):
-            fewest = FEWEST_HITS // 2 if self._values else FEWEST_HITS  # with one rail known, the other needs less
+            # Fewer will do with one rail known, or where no other value comes twice.
+            fewest = FEWEST_HITS // 2 if self._values or counts[1:-1].max() == 1 else FEWEST_HITS
             apart = abs(value - values[-2 if side > 0 else 1]) > APART * (values[-1] - values[0])  # as in a bare tone
             if (
                 value in self._values
                 or apart
-                or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 1)
+                or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 2)
             ):
                 continue
             was_passed = (
                 side * self._buffer.kept(position - UNPASSED * self._lookback, position, raw=True) > side * value
             ).any()
-            if len(runs(samples == value)) >= fewest // 2 and not was_passed:
+            if len(runs(samples == value)) >= max(fewest // 2, 2) and not was_passed:
                 self._values.add(float(value))
 
     def _hit(self, start: int, end: int) -> None:
@@ -88,7 +100,6 @@ class Rails:
             new = not fault.ongoing
             fault.ongoing = not final and self._buffer.end - fault.end <= self._linger
             self._widen(fault, entry=new, exit=not fault.ongoing)
-            self._buffer.remove(fault.start, fault.end)
             self._reported = fault.end
             if fault.ongoing:
                 self._overloads.append(fault)
@@ -104,7 +115,7 @@ class Rails:
         start, end = buffer.clamp(max(fault.start, fault.end - 2 * linger), fault.end)
         loud = buffer.raw[start:end].astype(float)
         loud = loud[np.abs(loud) < LARGEST_VALUE]
-        if len(self._calm) < FEWEST_SAMPLES or len(loud) < FEWEST_SAMPLES:
+        if len(self._calm) < FEWEST_SAMPLES or len(loud) < FEWEST_SAMPLES // 4:
             return
         calm, overload = Autoregression.of(self._calm), Autoregression.of(loud)
         if overload.scale < LOUDER * calm.scale:
@@ -113,3 +124,8 @@ class Rails:
             fault.start = find_edge(buffer, max(fault.start - linger, self._reported), fault.start, calm, overload)
         if exit:
             fault.end = find_edge(buffer, fault.end, fault.end + linger, overload, calm)
+
+
+def _span(samples: np.ndarray) -> float:
+    values = samples.tolist()
+    return float(max(values) - min(values))

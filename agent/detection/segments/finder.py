@@ -8,7 +8,7 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import POWER
 from agent.detection.segments.asw import find_windows, merge_neighbours
-from agent.detection.segments.profile import BLOW, FLOOR
+from agent.detection.segments.profile import FLOOR, IMPULSE
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
 from agent.detection.spans import quantile, runs
@@ -23,8 +23,12 @@ class Disturbance:
     """Segments that follow each other closely: one fault, a train of impacts, or a zero line that wanders."""
 
     segments: list[Segment]
-    blows: list[bool]  # by segment: it rings down, and so is the impulse finder's to judge
+    ringing: list[bool]  # by segment: it rings down, and so is the impulse finder's to judge
     is_over: bool
+
+    @property
+    def blows(self) -> list[bool]:
+        return self.ringing
 
     @property
     def first_frame(self) -> int:
@@ -49,8 +53,8 @@ def find_disturbances(
     if not windows:
         return []
     last = len(numbers) - RETURN_FRAMES
-    blows = [w for w in windows if _is_blow(rows[w.start : w.end], described[w.start : w.end], reference)]
-    others = [window for window in windows if window not in blows]
+    ringing = [w for w in windows if _rings_down(rows[w.start : w.end], described[w.start : w.end], reference)]
+    others = [window for window in windows if window not in ringing]
     reference.score(others, described)
     abnormal = merge_neighbours([window for window in others if window.score > 1 or window.end > last])
 
@@ -61,31 +65,33 @@ def find_disturbances(
     found: list[Disturbance] = []
     calm, calm_from = max(buffer.frames_in(CALM_S), CALM_FRAMES), -math.inf
     seen_from = max(since, buffer.origin_frame or since)
-    for window in sorted(abnormal + blows, key=lambda window: window.start):
+    for window in sorted(abnormal + ringing, key=lambda window: window.start):
         if window.start - calm_from >= calm:
             found.append(Disturbance([], [], True))
         own, calm_from = numbers[window.start : window.end], window.end
         segment = Segment(
             buffer, own, buffer.sample_at(settled), window.scores, own[0] > seen_from + 1, window.end <= last
         )
-        pieces = [segment] if window in blows else _breaks(segment, rows[window.start : window.end], reference)
+        pieces = [segment] if window in ringing else _breaks(segment, rows[window.start : window.end], reference)
         found[-1].segments += pieces
-        found[-1].blows += [window in blows] * len(pieces)
+        found[-1].ringing += [window in ringing] * len(pieces)
         found[-1].is_over = len(numbers) - window.end >= calm
     return found
 
 
-def _is_blow(rows: np.ndarray, described: np.ndarray, reference: RecentReference) -> bool:
+def _rings_down(rows: np.ndarray, described: np.ndarray, reference: RecentReference) -> bool:
     """Loud at first and dying away, about a zero line that stays where it was."""
     power = np.exp(rows[:, POWER] - 2 * math.log(reference.profile.sigma), dtype=float)
     half = (len(power) + 1) // 2
-    if power.max() < BLOW or (len(power) > EDGE_FRAMES and power[:half].sum() < BLOW * power[half:].sum()):
+    if power.max() < IMPULSE or (len(power) > EDGE_FRAMES and power[:half].sum() < IMPULSE * power[half:].sum()):
         return False
     if len(power) > 2 * EDGE_FRAMES:
         tail, bias = float(quantile(power[half:], 0.5)), float(quantile(described[half:, 0], 0.5))
         if tail < FLOOR**2 or bias**2 > max(tail, 1):
             return False  # a break or a bias follows it
-    return bool(described[:, 0] @ described[:, 0] < power.sum() / BLOW and rows[:, POWER].min() > reference.dead_power)
+    return bool(
+        described[:, 0] @ described[:, 0] < power.sum() / IMPULSE and rows[:, POWER].min() > reference.dead_power
+    )
 
 
 def _breaks(segment: Segment, rows: np.ndarray, reference: RecentReference) -> list[Segment]:

@@ -13,7 +13,7 @@ WHITE, TINTED = 0.3, 0.6  # spread of log band energies: of white noise, and of 
 RUNNING = 0.85  # the quantile of the frames that stands for the machine, where breaks may be most of them
 IMPACTS = 4.0  # kurtosis: noise has 3, and tones have less
 FAINT, FLOOR = 0.1, 0.3  # of the machine's level: below the first it is gone, and below the second if noise is left
-BLOW = 4.0  # times the power of the frames around it
+IMPULSE = 4.0  # times the power of the frames around it
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,13 @@ def breaks_in(rows: np.ndarray) -> np.ndarray:
     return rows[:, POWER] < quantile(rows[:, POWER], RUNNING) + 2 * math.log(FLOOR)
 
 
-def between_blows(rows: np.ndarray) -> np.ndarray:
-    """The runs of frames that no blow or its ringing touches."""
+def between_impulses(rows: np.ndarray) -> np.ndarray:
+    """The runs of frames that no impulse or its ringing touches."""
     power = rows[:, POWER] - quantile(rows[:, POWER], 0.5)
     calm = np.ones(len(rows), bool)
-    for start, end in runs(power > math.log(BLOW) / 2).tolist():
-        calm[start:end] = power[start:end].max() < math.log(BLOW)
+    for start, end in runs(power > math.log(IMPULSE) / 2).tolist():
+        calm[start:end] = power[start:end].max() < math.log(IMPULSE)
     return runs(calm)
+
+
+between_blows = between_impulses

@@ -8,7 +8,7 @@ import numpy as np
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import LAGS, MEAN, POWER
 from agent.detection.segments.edges import Autoregression, find_edge, is_abrupt
-from agent.detection.segments.profile import Profile, between_blows
+from agent.detection.segments.profile import Profile, between_impulses
 from agent.detection.spans import Span, moving_mean, quantile
 
 EDGE_FRAMES = 3  # a segment no longer than this is all edge
@@ -60,10 +60,12 @@ class Segment:
     def profile(self) -> Profile:
         return Profile.of(self.rows)
 
-    def parts_between_blows(self) -> list["Segment"]:
-        """Empty if it holds no blow."""
-        spans = between_blows(self.buffer.rows(self.numbers)).tolist()
+    def parts_between_impulses(self) -> list["Segment"]:
+        """Empty if it holds no impulse."""
+        spans = between_impulses(self.buffer.rows(self.numbers)).tolist()
         return [replace(self, numbers=self.numbers[a:b]) for a, b in spans if EDGE_FRAMES < b - a < len(self.numbers)]
+
+    parts_between_blows = parts_between_impulses
 
     def is_level_drop(self, machine: Profile) -> bool:
         """The machine ran until just before, and nothing is left to die away, as there is after a stop."""
