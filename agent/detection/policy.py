@@ -63,7 +63,6 @@ POLICY: Sequence[Rule[Any]] = (
     Rule("stroke", Impulse, lambda i: i.is_habit, "keep"),
     Rule("impacts", Impulse, lambda i: i.has_company, "keep"),
     Rule("knock or spike", Impulse, lambda i: i.is_outlier, Impulse.as_fault),
-    Rule("left to the impulse rules", Passing, lambda s: s.is_brief, "keep"),
     # What do the speed reading and the neighbours know?
     Rule("too little left", Followed, lambda s: s.is_too_little, Followed.as_before),
     Rule("shaft at rest", Stretch, lambda s: s.shaft_turns is False and s.is_silent, "keep"),

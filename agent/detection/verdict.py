@@ -251,9 +251,9 @@ class SegmentJudge:
                 int(segment.numbers[-1]) + 2,
                 replace(segment, earliest=max(segment.earliest, cut_to)),
             )
-            if rings or segment.start >= segment.end:
-                continue
             whole = Passing(self._known, segment, reference, self._final, disturbance)
+            if rings or segment.start >= segment.end or whole.is_brief:
+                continue  # the impulse finder sees to it
             verdicts = [self.ledger.commit(whole)]
             if verdicts == ["keep"] and len(parts := segment.parts_between_blows()) < TRAIN:
                 verdicts = [

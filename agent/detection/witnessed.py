@@ -14,7 +14,7 @@ import numpy as np
 
 from agent.detection.features import MEAN
 from agent.detection.judged import Learned
-from agent.detection.segments.profile import ALIKE, FLOOR, Profile
+from agent.detection.segments.profile import ALIKE, FAINT, FLOOR, Profile
 from agent.detection.spans import Span, median, quantile
 from agent.detection.witnesses import Testimony, Witness
 
@@ -128,16 +128,27 @@ class Step:
         """How far the bands that rose least have moved. A new sound of the machine leaves those as they were."""
         return float(quantile(self.now.bands - self.before.bands, 0.1))
 
-    def undoes(self, wrong: float, lately: Sequence[float]) -> bool:
-        """Whether a sensor whose gain was `wrong` has come back, however the machine has moved meanwhile.
+    def has_left(self, wrong: float) -> bool:
+        """From before a fault to now: whether the sensor has left a `wrong` gain, however the machine has moved.
 
-        The sensor itself must have moved, since then or `lately`. While the machine is near rest, nobody can tell.
+        While the machine is near rest, nobody can tell. A new sound can make up for a gain that is only somewhat low.
         """
-        gain, machine = self.gain, float(median(np.array([*self.others.values()] or [0])))
-        near = min(wrong / 2, STEP) if wrong > 0 else -wrong / 2
+        gain, machine, near = self.gain, float(median(np.array([*self.others.values()] or [0]))), _near(wrong)
+        lines_stay = self.now.slow - self.before.slow < gain - STEADY
+        is_reshaped = lines_stay or (self.now.bands - self.before.bands).std() > ALIKE / 2
+        is_new_sound = is_reshaped and math.log(FAINT) < wrong < 0
         is_plausible = machine > math.log(FLOOR) and min(machine, 0) - near < gain < max(machine, 0) + near
-        has_moved = any(abs(gain - earlier) > near for earlier in (wrong, *lately))
-        return is_plausible and has_moved and abs(gain - wrong - machine) > near
+        return is_plausible and not is_new_sound and min(abs(gain - wrong), abs(gain - wrong - machine)) > near
+
+    def undoes(self, wrong: float) -> bool:
+        """From a moment ago to now: whether the sensor alone has made the opposite of a `wrong` step."""
+        is_opposite = abs(self.gain + wrong) < _near(wrong) and (wrong < 0 or self.is_one_factor)
+        return is_opposite and not is_shared(self.size, self.others)
+
+
+def _near(wrong: float) -> float:
+    """How near to its old gain a sensor must come. One that has fallen off is not mounted just as it was."""
+    return min(wrong / 2, STEP) if wrong > 0 else -wrong / 2
 
 
 class Accords:

@@ -7,9 +7,11 @@ import numpy as np
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
+from agent.detection.witnesses import Witness
 from agent.messages.detection import Anomaly, Change, State
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import Machine
+from drivers.simulation.pump import Pump, PumpSettings
 
 RATE = 12_000
 
@@ -42,11 +44,36 @@ class Outcome:
         return ~np.concatenate([piece.keep for piece in self.of(Judged)])
 
 
-def detect(samples, rate=RATE, learned=None, speed=(None, False), **settings):
-    detector = Detector(DetectionSettings(**settings), rate, traced=False)
+def detect(samples, rate=RATE, learned=None, speed=(None, False), in_g=False, **settings):
+    detector = Detector(DetectionSettings(**settings), rate, traced=False, in_g=in_g)
     detector.set_speed(*speed)
     detector.restore(learned or {})
     return Outcome(detector.push(np.asarray(samples, np.float32)) + detector.flush())
+
+
+def machine_of(count, rate, learned=None):
+    """Detectors that witness for each other. They are named a, b, c and so on."""
+    detectors = {name: Detector(DetectionSettings(), rate, traced=False, in_g=True) for name in "abcdef"[:count]}
+    for number, (name, detector) in enumerate(detectors.items()):
+        others = [Witness(other, each.testimony, int) for other, each in detectors.items() if other != name]
+        detector.set_witnesses(name, others.copy)
+        detector.restore(learned[number] if learned else {})
+    return list(detectors.values())
+
+
+def detect_machine(columns, rate, others_late_s=0, detectors=None):
+    """An outcome for each column. All but the first may arrive late."""
+    detectors, tick = detectors or machine_of(columns.shape[1], rate), rate // 4
+    found, lag = [[] for _ in detectors], round(others_late_s * 4) * tick
+    for at in range(0, len(columns) + lag, tick):
+        for number, detector in enumerate(detectors):
+            if (start := at - lag * (number > 0)) >= 0:
+                found[number] += detector.push(columns[start : start + tick, number].astype(np.float32))
+    return [Outcome(each + detector.flush()) for each, detector in zip(found, detectors, strict=True)]
+
+
+def pump(seconds, rate, sensors=3, seed=0):
+    return Pump(PumpSettings(), rate, sensors=sensors, seed=seed).take(round(seconds * rate)).astype(float)
 
 
 def detect_snapshots(snapshots, rate=RATE, speeds=None):

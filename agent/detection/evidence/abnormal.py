@@ -221,7 +221,7 @@ class Passing(Abnormal):
     @cached_property
     def memento(self) -> tuple[str, np.ndarray] | None:
         """Bursts that the classifier suspects have a memory of their own, so that no others excuse them."""
-        if self.is_brief or not self.is_burst:
+        if not self.is_burst:
             return None
         return "hisses" if self.suspicion else "bursts", fingerprint(self.segment.rows, self.reference.profile.bands)
 

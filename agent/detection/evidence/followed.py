@@ -26,7 +26,7 @@ class OpenFault:
     floor: Profile | None = None  # what is left, where the machine's vibration is gone
     accord: Accord | None = None  # from before it, where only the neighbours have shown it
     gain: float = 0.0  # the furthest that its gain has been off since that accord
-    lately: tuple[float, ...] = ()  # how far it was off at the last two checks
+    lately: tuple[Accord, ...] = ()  # of the last two checks; the later may hold a part of its end
     quietest: Measures | None = None  # of its stretches so far
     zero: tuple[float, int] = (math.inf, 0)  # where the zero line lies, and since when
     disagreements: int = 0  # checks in a row that have found another kind
@@ -52,7 +52,7 @@ class Followed(Stretch):
         before = self.open
         if not verdict.cause and not self.is_too_little and (step := self.step if before.accord else None):
             fades_on = step.vouching and step.gain < before.gain < 0
-            return replace(before, gain=step.gain if fades_on else before.gain, lately=(*before.lately[-1:], step.gain))
+            return replace(before, gain=step.gain if fades_on else before.gain, lately=(*before.lately[-1:], step.now))
         if not verdict.cause:  # it was not examined
             return before
         quietest = min(filter(None, (before.quietest, self.exam.now)), key=lambda each: each.levels[1], default=None)
@@ -99,9 +99,9 @@ class Followed(Stretch):
     @property
     def is_out_of_balance(self) -> bool:
         step = self.step if self.open.accord else None
-        return step is not None and (
-            self.known.history.standstill.is_floor(self.profile) or not step.undoes(self.open.gain, self.open.lately)
-        )
+        if not step or step.has_left(self.open.gain):
+            return False
+        return not any(replace(step, before=each).undoes(self.open.gain) for each in self.open.lately)
 
     @cached_property
     def _lone_step(self) -> None:

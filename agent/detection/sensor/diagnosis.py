@@ -62,7 +62,7 @@ ADVICE: dict[str, tuple[Kind, str]] = {
     "faded": (
         "dropout",
         "The vibration has fallen to {:.2g} times its level, while the machine runs as before at {}. Check the "
-        "mounting, the cable and the connector.",
+        "mounting, the cable and the connector. If the new level is right, reset the channel.",
     ),
     "gain": (
         "other",
