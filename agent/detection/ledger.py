@@ -90,12 +90,11 @@ class Ledger:
         self._news += self.cut([fault])
 
     def _close(self, followed: Followed) -> None:
-        fault, faulty = followed.open.fault, followed.open.quietest
-        if fault.kind not in ("dropout", "clipping") and may_hide(faulty, followed.exam.now):
-            self._history.hidden = faulty
+        if followed.may_be_hidden:
+            self._history.hidden = followed.open.quietest
         if self.reference and len(followed.after):
             self.reference.bias = float(followed.after.mean())  # the old zero may have followed the fault's start
-        fault.end = followed.end
+        followed.open.fault.end = followed.end
         self.give_up()
 
     def give_up(self) -> None:
@@ -107,10 +106,8 @@ class Ledger:
 
     def _approve(self, checked: Checked) -> None:
         history, now = self._history, checked.exam.now
-        if checked.is_routine or checked.final:
-            history.usual = now or history.usual
-        if now and not may_hide(history.hidden, now):
-            history.hidden = None
+        if now and (checked.is_routine or checked.final):
+            history.usual, history.hidden = now, history.hidden if may_hide(history.hidden, now) else None
         if checked.accord:
             history.accords.note(checked.accord, history.standstill.is_running(checked.profile))
 

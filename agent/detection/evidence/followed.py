@@ -9,11 +9,11 @@ import numpy as np
 from agent.detection.buffer import LARGEST_VALUE
 from agent.detection.evidence.stretch import Stretch
 from agent.detection.segments.edges import NEGLIGIBLE_BIAS, Autoregression, bias_end, find_edge
-from agent.detection.segments.profile import Profile
+from agent.detection.segments.profile import FAINT, Profile
 from agent.detection.segments.segment import SAME_LEVEL
-from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_ONGOING, Diagnosis, Exam
+from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_ONGOING, Diagnosis, Exam, may_hide
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
-from agent.detection.spans import Fault
+from agent.detection.spans import Fault, median
 from agent.detection.witnessed import Accord, is_shared, moves
 
 NEW_ZERO_S = 10.0  # a bias that has held still this long is the sensor's zero line
@@ -55,7 +55,7 @@ class Followed(Stretch):
             return replace(before, gain=step.gain if fades_on else before.gain, lately=(*before.lately[-1:], step.now))
         if not verdict.cause:  # it was not examined
             return before
-        quietest = min(filter(None, (before.quietest, self.exam.now)), key=lambda each: each.levels[1], default=None)
+        quietest = min(filter(None, (before.quietest, self.exam.now)), key=lambda each: each.levels[3], default=None)
         disagreements = (before.disagreements + 1) * (verdict.kind != before.fault.kind)
         return replace(before, quietest=quietest, zero=self.zero, disagreements=disagreements)
 
@@ -132,6 +132,15 @@ class Followed(Stretch):
         )
         is_old = known.buffer.end - self.zero[1] + known.stretch >= NEW_ZERO_S * known.buffer.rate_hz
         return bool(is_back or is_old) and not replace(self.exam, odds=ODDS_ABNORMAL, same_zero=False).classified
+
+    @property
+    def may_be_hidden(self) -> bool:
+        """A louder machine hides no break or overload. And hum at a standstill is gone for good when it starts."""
+        fault, faulty, now = self.open.fault, self.open.quietest, self.exam.now
+        if not faulty or not now or fault.kind in ("dropout", "clipping"):
+            return False
+        has_started = fault.cause == "mains" and median(now.bands - faulty.bands) > -2 * math.log(FAINT)
+        return may_hide(faulty, now) and not has_started
 
     @cached_property
     def after(self) -> np.ndarray:

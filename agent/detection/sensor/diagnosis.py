@@ -101,14 +101,12 @@ def is_proven(cause: str, now: Measures, usual: Measures | None) -> bool:
 def may_hide(faulty: Measures | None, now: Measures | None) -> bool:
     """Whether a fault that is no longer seen may only have been drowned.
 
-    A fault that ends takes its power with it. Here the signal grew louder, no band fell, and it is not a machine that
-    has started from rest.
+    A fault that ends takes its power with it. Here most bands have doubled, or the signal grew and no band has halved.
     """
     if faulty is None or now is None:
         return False
-    rises = (now.bands - faulty.bands) / 2
-    is_louder = now.levels[1] > (1 + FAINT) * faulty.levels[1]
-    return bool(is_louder and rises.min() > np.log(0.7) and median(rises) < -np.log(FAINT))
+    rises = (now.bands - faulty.bands) / np.log(2)
+    return bool(median(rises) > 1 or (now.levels[3] > (1 + FAINT) * faulty.levels[3] and rises.min() > -1))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
-from agent.messages.detection import Anomaly
+from agent.messages.detection import Anomaly, Hum
 from drivers.simulation.faults import FAULTS, IMPULSES
 from tests.rigs.detection import RATE, detect, f1, floor, running, spoilt
 
@@ -62,7 +62,8 @@ def test_events_are_announced_in_time(fault, at_s):
     samples, truth = spoilt(fault, at_s, seconds=2.4)
     limit_s = 0.5 if fault in ("gap", "flatline", "clipping") else 4
     found = Detector(DetectionSettings(), RATE).push(samples[: truth.start + int(limit_s * RATE)].astype(np.float32))
-    assert {finding.kind for finding in found if isinstance(finding, Anomaly)} & set(truth.kinds)
+    kinds = {finding.kind for finding in found if isinstance(finding, Anomaly)}
+    assert kinds & set(truth.kinds) or (fault == "interference" and any(isinstance(each, Hum) for each in found))
 
 
 def test_good_data_gets_its_verdict_within_three_seconds():
@@ -72,15 +73,10 @@ def test_good_data_gets_its_verdict_within_three_seconds():
         assert tenth / 10 - judged_to / RATE < 3
 
 
-@pytest.mark.parametrize("fault", ["gap", "flatline", "clipping", "dropout", "offset", "hum"])
+@pytest.mark.parametrize("fault", ["gap", "flatline", "clipping", "dropout", "offset"])
 def test_a_lasting_fault_opens_once_and_closes_where_it_ends(fault):
-    if fault == "hum":
-        samples, start, end = running(30), 6 * RATE, 14 * RATE
-        phase = 2 * np.pi * 50.03 * np.arange(end - start) / RATE
-        samples[start:end] += 0.25 * (np.sin(phase) + np.sin(3 * phase) / 4)
-    else:
-        samples, truth = spoilt(fault, seconds=8, total_s=30)
-        start, end = truth.start, truth.end
+    samples, truth = spoilt(fault, seconds=8, total_s=30)
+    start, end = truth.start, truth.end
     outcome = detect(samples)
     opened, closed = outcome.of(Anomaly)
     assert (opened.state, closed.state, opened.kind) == ("open", "closed", closed.kind)

@@ -12,6 +12,7 @@ from agent.detection.habits.memory import CAPACITY, HabitMemory
 from agent.messages.detection import Anomaly
 from drivers.simulation.behaviour import BEHAVIOURS
 from drivers.simulation.faults import inject
+from drivers.simulation.variety import SensorModel
 from drivers.simulation.waves import Baseline, band_noise
 from tests.rigs.detection import detect, floor, running, spoilt
 
@@ -83,6 +84,13 @@ def test_a_spike_is_found_beside_and_inside_a_known_cut(at_s, height):
     samples[at := int(at_s * RATE)] += height
     late = [event for event in detect(samples, RATE).events if event.start_sample > 20 * RATE]
     assert [(event.kind, event.start_sample) for event in late] == [("spike", at)]
+
+
+def test_a_valve_that_hisses_again_and_again_is_kept_even_behind_a_filter():
+    samples = SensorModel(cutoff=0.42, order=30, noise=0, step=None, offset=0).band_limited(running(32, RATE))
+    for start in range(5, 31, 5):
+        samples[start * RATE :][: RATE // 2] += floor(0.5, 0.2, RATE, seed=start)
+    assert [round(event.start_sample / RATE) for event in detect(samples, RATE).events] == [5, 10]
 
 
 def test_a_load_that_was_seen_before_is_no_news():

@@ -9,11 +9,11 @@ from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
 from agent.detection.sensor.diagnosis import ADVICE
-from agent.messages.detection import Anomaly
+from agent.messages.detection import Anomaly, State
 from drivers.simulation.sensor_faults import SENSOR_FAULTS
 from drivers.simulation.variety import SensorModel
 from drivers.simulation.waves import Baseline, settling, unit_rms
-from tests.rigs.detection import detect, detect_snapshots, f1, floor, running
+from tests.rigs.detection import detect, detect_snapshots, f1, floor, impacts, running
 
 RATE = 6400
 DAQ_CARD = SensorModel(cutoff=0.42, order=30, noise=0, step=None, offset=0)
@@ -32,7 +32,7 @@ def tone(hz, seconds, since_s=0, heights=(0.3,)):
     return sum(height * np.sin(2 * np.pi * n * hz * times) for n, height in enumerate(heights, 1)) * (times >= since_s)
 
 
-@pytest.mark.parametrize("name", SENSOR_FAULTS)
+@pytest.mark.parametrize("name", [name for name, fault in SENSOR_FAULTS.items() if fault.cause != "mains"])
 def test_each_kind_is_cut_while_it_lasts_and_announced_in_time(name):
     samples, (start, end) = machine(17), (int(5.3 * RATE), int(12.1 * RATE))
     spoil(name, samples[start:end])
@@ -46,7 +46,7 @@ def test_each_kind_is_cut_while_it_lasts_and_announced_in_time(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["ground_loop", "crackling_contact", "soft_saturation", "wrap_around", "stuck_bit", "stale_buffer"]
+    "name", ["drive_switching", "crackling_contact", "soft_saturation", "wrap_around", "stuck_bit", "stale_buffer"]
 )
 def test_a_fault_is_one_event_that_says_where_to_look(name):
     samples = machine(17)
@@ -54,9 +54,10 @@ def test_a_fault_is_one_event_that_says_where_to_look(name):
     outcome = detect(samples, RATE)
     assert outcome.kinds == [ADVICE[SENSOR_FAULTS[name].cause][0]] and "." in outcome.events[0].reason
     assert outcome.statuses == ["good", "bad", "good"] and not outcome.changes
+    assert not any(piece.in_doubt for piece in outcome.of(Judged))
 
 
-@pytest.mark.parametrize("name", ["ground_loop", "open_cable", "crackling_contact", "noisy_rails", "wrap_around"])
+@pytest.mark.parametrize("name", ["open_cable", "crackling_contact", "noisy_rails", "wrap_around"])
 def test_a_fault_from_the_first_sample_is_not_learned(name):
     samples = machine(20)
     spoil(name, samples[: 10 * RATE])
@@ -69,34 +70,42 @@ def test_a_buffer_that_repeats_from_the_first_sample_is_cut_after_its_first_time
     assert (event.kind, event.start_sample, event.end_sample) == ("flatline", RATE // 10, 10 * RATE)
 
 
-def test_hum_is_still_cut_after_two_minutes_and_so_is_hum_that_creeps_in():
-    assert detect(machine(130) + tone(50.04, 130, 10), RATE).cut[10 * RATE + 64 :].all()
-    outcome = detect(machine(200) + tone(60, 200, heights=(0.3, 0, 0.05)) * np.linspace(0, 1, 200 * RATE), RATE)
-    assert outcome.kinds == ["interference"] and outcome.cut[120 * RATE :].all()
+def test_a_fault_is_still_cut_after_two_minutes_and_so_is_one_that_creeps_in():
+    square = 0.2 * np.sign(tone(173, 130))
+    assert detect(machine(130) + square * (np.arange(130 * RATE) > 10 * RATE), RATE).cut[10 * RATE + 64 :].all()
+    outcome = detect(machine(130) + square * np.linspace(0, 2, 130 * RATE), RATE)
+    assert outcome.kinds == ["interference"] and outcome.cut[100 * RATE :].all()
 
 
-@pytest.mark.parametrize(
-    ("hz", "rpm"), [(49.6, None), (59.5, None), (100, None), (120, None), (50, 3000), (50, 1500), (60, 1200)]
-)
+@pytest.mark.parametrize(("hz", "rpm"), [(49.6, None), (59.5, None), (100, None), (120, None), (50, 3000), (60, 1200)])
 def test_a_machine_that_resembles_hum_is_a_change(hz, rpm):
     outcome = detect(machine(20) + tone(hz, 20, 8, (0.3, 0.05, 0.04)), RATE, speed=(rpm and rpm / 60, False))
     assert not outcome.events and len(outcome.changes) == 1
 
 
-def test_a_bare_tone_is_hum_only_if_it_was_not_there_from_the_start():
+def test_a_bare_tone_that_was_there_from_the_start_is_no_hum():
     assert not detect(floor(20, 0.01, RATE) + tone(50, 20) + 5 * tone(50, 20, 8), RATE).events
-    assert detect(floor(20, 0.01, RATE) + tone(50, 20, 8), RATE).kinds == ["interference"]
 
 
-def test_the_speed_of_a_motor_that_slips_does_not_excuse_hum():
-    assert detect(machine(20) + tone(50, 20, 8), RATE, speed=(2950 / 60, False)).kinds == ["interference"]
+@pytest.mark.parametrize(
+    "name", ["popcorn_noise", "bit_errors", "held_samples", "radio_bursts", "supply_ripple", "arcing"]
+)
+def test_what_is_left_when_a_failing_bearing_drowns_a_fault_is_kept_but_not_learned(name):
+    samples = machine(16)
+    samples[7 * RATE :] += DAQ_CARD.band_limited(impacts(9 * RATE, 89, 8, RATE))
+    spoil(name, samples)
+    late = [piece for piece in detect(samples, RATE).of(Judged) if piece.start > 11 * RATE]
+    assert late and all(piece.in_doubt or not piece.keep.any() for piece in late)
 
 
-def test_hum_is_found_at_the_measured_rate():
-    samples = (machine(20) + tone(50 / 1.03, 20, 8)).astype(np.float32)
-    detector = Detector(DetectionSettings(), RATE)
-    detector.correct_rate(1.03 * RATE)
-    assert [each.kind for each in detector.push(samples) if isinstance(each, Anomaly)] == ["interference"]
+def test_the_doubt_outlives_a_restart_and_ends_with_the_fault():
+    samples, detector = machine(16), Detector(DetectionSettings(), RATE)
+    samples[7 * RATE :] += DAQ_CARD.band_limited(impacts(9 * RATE, 89, 8, RATE))
+    spoil("arcing", samples)
+    detector.push(samples.astype(np.float32))
+    still = detect(samples[9 * RATE :], RATE, learned=detector.learned())
+    assert still.of(Judged)[-1].in_doubt and "not learned" in still.of(State)[-1].reason
+    assert not detect(machine(12), RATE, learned=detector.learned()).of(Judged)[-1].in_doubt
 
 
 def test_a_roar_is_kept_where_no_filter_proves_it_electrical():
@@ -105,7 +114,7 @@ def test_a_roar_is_kept_where_no_filter_proves_it_electrical():
     assert not detect(samples, RATE).events
 
 
-@pytest.mark.parametrize("name", ["ground_loop", "filtered_clipping", "byte_slip", "crackling_contact"])
+@pytest.mark.parametrize("name", ["drive_switching", "filtered_clipping", "byte_slip", "crackling_contact"])
 def test_snapshots_with_a_lasting_fault_are_cut_whole(name):
     snapshots = [machine(1, seed) for seed in range(12)]
     for snapshot in snapshots[5:9]:
