@@ -17,20 +17,23 @@ from agent.detection.evidence.abnormal import TRAIN, Lasting, Passing
 from agent.detection.evidence.checked import Checked
 from agent.detection.evidence.followed import Followed
 from agent.detection.evidence.known import Known
+from agent.detection.evidence.stepped import Stepped
 from agent.detection.habits.history import MachineHistory
 from agent.detection.impulses.finder import ImpulseFinder
 from agent.detection.judged import Learned
 from agent.detection.ledger import Ledger
 from agent.detection.policy import Evidence
+from agent.detection.segments.excursions import find_excursion
 from agent.detection.segments.finder import CONTEXT_FRAMES, Disturbance, find_disturbances
 from agent.detection.segments.reference import FEWEST_FRAMES, RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
+from agent.detection.sensor.diagnosis import ODDS_UNPROMPTED, Exam
 from agent.detection.spans import Fault, joined
 from agent.detection.witnesses import Testimony
 from agent.messages.detection import Change, Kind, Status
 
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
-LAG_S = 0.6  # a verdict waits this long for the exact rules, and for a fault that begins faintly
+LAG_S, LAG_FRAMES = 0.6, 8  # a verdict waits this long for the exact rules, and for a fault that begins faintly
 ROUTINE_S = 60.0  # between checks for a fault that creeps in; after a change they come sooner
 
 IN_DOUBT = (
@@ -48,11 +51,11 @@ class SegmentJudge:
         self._known = Known(buffer, settings, context, self._history, self.testimony)
         self.ledger, self._impulses = Ledger(self._known), ImpulseFinder(self._known)
         self._patience = max(buffer.frames_in(PATIENCE_S), 3 * EDGE_FRAMES)
-        self._lag = max(buffer.frames_in(LAG_S), EDGE_FRAMES)
+        self._lag = max(buffer.frames_in(LAG_S), LAG_FRAMES)
         self.settled = 0  # the frames before it have their verdict
         self._since = 0  # the frame from which the reference holds
         self._changed_at = -math.inf  # the frame of the latest change, told or not
-        self._learned_to = self._judged_to = 0
+        self._learned_to = self._judged_to = self._stepped_to = 0
         self._ringing: list[np.ndarray] = []  # the frames of impulses, which would widen the reference
         self._final = False
         self._check_soon()
@@ -200,6 +203,7 @@ class SegmentJudge:
     def _judge_disturbances(self) -> int:
         """After a change, the frames that follow it are judged again, against the new reference."""
         buffer, judged, scorers = self._buffer, None, self._known.settings.scorers
+        self._judge_excursion()
         while (reference := self.reference) and reference is not judged and reference.spaces and scorers:
             judged, judged_to = reference, max(self.settled, self._judged_to)
             for disturbance in find_disturbances(buffer, reference, self._since, self.settled, judged_to):
@@ -208,6 +212,17 @@ class SegmentJudge:
                 if self.ledger.open or self.reference is not reference:
                     break
         return buffer.frames.end
+
+    def _judge_excursion(self) -> None:
+        """A slow sensor's short faults fill too few frames for the scorers."""
+        buffer, earliest = self._buffer, max(self._buffer.sample_at(self.settled), self._stepped_to)
+        if self.reference and (found := find_excursion(buffer, earliest, self._known.settings.sensitivity)):
+            self._stepped_to = found.end
+            numbers = buffer.usable_frames(buffer.frame_at(found.start), buffer.frame_at(found.end - 1) + 1)
+            if len(numbers):
+                segment = Segment(buffer, numbers, earliest)
+                alone = Disturbance([segment], [False], is_over=True)
+                self._is_cut(Stepped(self._known, segment, self.reference, self._final, alone, excursion=found))
 
     def _judge_disturbance(self, disturbance: Disturbance, reference: RecentReference) -> int | None:
         """A train is judged as a whole, then the segments that have passed, then a last one that goes on."""
@@ -227,7 +242,9 @@ class SegmentJudge:
         if self.ledger.open or (not last.has_exit and self._is_lasting_fault(last, reference)):
             return None
         if not train:
-            self._ringing += [each.numbers for each in itertools.compress(segments, disturbance.blows) if each.has_exit]
+            self._ringing += [
+                each.numbers for each in itertools.compress(segments, disturbance.ringing) if each.has_exit
+            ]
         if train or not last.has_exit:
             self._change(train or last, reference)
         return None
@@ -244,7 +261,7 @@ class SegmentJudge:
     def _cut_passing(self, disturbance: Disturbance, reference: RecentReference) -> bool:
         """A stroke of the machine can hide a fault that it falls into, so the parts beside it are judged too."""
         cut_to = 0
-        for number, (segment, rings) in enumerate(zip(disturbance.segments, disturbance.blows, strict=True)):
+        for number, (segment, rings) in enumerate(zip(disturbance.segments, disturbance.ringing, strict=True)):
             if not segment.has_exit or self.ledger.open or (number >= 2 * TRAIN and not cut_to):
                 break  # the rest of a long train is more of the same
             self._judged_to, segment = (
@@ -255,7 +272,7 @@ class SegmentJudge:
             if rings or segment.start >= segment.end or whole.is_brief:
                 continue  # the impulse finder sees to it
             verdicts = [self.ledger.commit(whole)]
-            if verdicts == ["keep"] and len(parts := segment.parts_between_blows()) < TRAIN:
+            if verdicts == ["keep"] and len(parts := segment.parts_between_impulses()) < TRAIN:
                 verdicts = [
                     self.ledger.commit(replace(whole, segment=p, whole=whole)) for p in parts if not self.ledger.open
                 ]
@@ -277,11 +294,20 @@ class SegmentJudge:
         buffer, finder, margin = self._buffer, self._impulses, 2  # an impulse may begin before its tallest frame
         suspect = finder.first_suspect(self.settled, end + margin) if end > self.settled else None
         ready = buffer.frames.end - (0 if self._final else finder.lookahead)
-        if suspect is not None and suspect < ready:
+        if suspect is not None and suspect < ready and not self._are_dead_pulses(suspect - margin):
             usual = self.reference.profile if self.reference else None
             finder.present(self.settled, min(end + margin, ready), usual, self._is_cut)
             suspect = finder.first_suspect(ready, end + margin)
         return end if suspect is None else min(end, suspect - margin)
+
+    def _are_dead_pulses(self, frame: int) -> bool:
+        """Before impulses are judged one by one and can become a habit, they are judged together."""
+        known, start = self._known, self._buffer.sample_at(max(frame, self.settled, self._buffer.origin_frame))
+        span, usual = (start, self._buffer.end), self._history.usual
+        if self.ledger.open or not (pulses := Exam(known, span, usual, ODDS_UNPROMPTED).pulses):
+            return False
+        segment = self._frames_from(start, start + pulses.start)
+        return self._is_cut(Checked(known, segment, self.reference, self._final, (span,), usual))
 
     def _learn(self, start: int) -> None:
         numbers = self._buffer.usable_frames(start, self.settled)

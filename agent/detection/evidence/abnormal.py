@@ -10,8 +10,9 @@ from agent.detection.evidence.stretch import GRAVITY, Stretch
 from agent.detection.features import POWER
 from agent.detection.habits.memory import fingerprint
 from agent.detection.segments.edges import bias_span
+from agent.detection.segments.excursions import SLOW_HZ
 from agent.detection.segments.finder import Disturbance
-from agent.detection.segments.profile import between_blows
+from agent.detection.segments.profile import FLOOR, between_impulses
 from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, SAME_LEVEL, Segment
 from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_UNPROMPTED, Diagnosis, Exam
@@ -24,7 +25,7 @@ CONVINCING = 3.0  # times the scorers' threshold
 LOUDER = 1.25  # times the machine's RMS
 BRIEF_S = 0.15  # an impulse rings no longer
 HARD_KNOCK = 5.0  # times the machine's RMS
-GRADUAL = ("bias", "mains", "saturation")  # the causes that can fade in and out
+GRADUAL = ("bias", "mains", "saturation", "lopsided")  # the causes that can fade in and out
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Abnormal(Stretch):
         buffer = self.known.buffer
         start, end = buffer.clamp(start, end)
         numbers = buffer.usable_frames(buffer.frame_at(start), buffer.frame_at(end))
-        spans = between_blows(buffer.rows(numbers)).tolist() if len(numbers) else []
+        spans = between_impulses(buffer.rows(numbers)).tolist() if len(numbers) else []
         first, last = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
         if not len(numbers) / 3 < last - first < len(numbers):
             return start, end
@@ -172,9 +173,9 @@ class Passing(Abnormal):
 
     @cached_property
     def wander(self) -> Fault | None:
-        """A bias that goes on, or comes soon after another, as a lasting fault."""
+        """A bias that goes on, or comes soon after another, as a lasting fault. A slow sensor's needs a mark."""
         known, flaw = self.known, self.flaw
-        if not flaw or flaw.cause != "bias" or not (bias := self.fault(flaw)):
+        if not flaw or flaw.cause != "bias" or known.buffer.rate_hz <= SLOW_HZ or not (bias := self.fault(flaw)):
             return None
         if bias.start - known.history.last_bias_end < known.stretch:
             return self.lasting_fault(flaw, max(known.history.last_bias_end, known.buffer.released), bias.end)
@@ -203,7 +204,14 @@ class Passing(Abnormal):
 
     @cached_property
     def is_silent(self) -> bool:
-        return not self.suspicion and (self.exam.finds_no_machine or self.turns_to_noise or self.is_floor)
+        is_gone = self.exam.finds_no_machine or self.turns_to_noise or self.is_floor or self.is_gap_in_the_sound
+        return not self.suspicion and is_gone
+
+    @property
+    def is_gap_in_the_sound(self) -> bool:
+        """Whatever is left, no machine falls so quiet at once and is back at once a moment later."""
+        is_quiet = self.profile.typical_sigma < FLOOR * self.reference.profile.typical_sigma
+        return is_quiet and self.segment.seconds < 3 * BRIEF_S and self.is_switched
 
     @property
     def is_noise_as_loud(self) -> bool:

@@ -13,6 +13,7 @@ from agent.detection.segments.profile import FAINT, Profile
 from agent.detection.segments.segment import SAME_LEVEL
 from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_ONGOING, Diagnosis, Exam, may_hide
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
+from agent.detection.sensor.pulses import dead_pulses
 from agent.detection.spans import Fault, median
 from agent.detection.witnessed import Accord, is_shared, moves
 
@@ -159,5 +160,8 @@ class Followed(Stretch):
             return fault.end
         if fault.kind == "drift":
             return bias_end(buffer, fault.end, buffer.end, float(after.mean()), float(after.std()))
+        first, last = buffer.clamp(max(fault.start, fault.end - self.known.stretch // 2), buffer.end)
+        if fault.kind != "dropout" and (pulses := dead_pulses(buffer.samples[first:last], buffer.rate_hz, 1)):
+            return max(first + pulses.end, fault.end)  # between pulses, the signal is the same as after them
         edge = find_edge(buffer, fault.end, buffer.end, Autoregression.of(inside), Autoregression.of(after))
         return max(edge, fault.end)

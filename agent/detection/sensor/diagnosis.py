@@ -12,7 +12,9 @@ from agent.detection.segments.segment import EDGE_FRAMES
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
 from agent.detection.sensor.impacts import rings_like_impacts
 from agent.detection.sensor.mains import Hum, mains_hum
+from agent.detection.sensor.marks import has_filter, is_lopsided, is_only_masked, is_own_drift, marks_in
 from agent.detection.sensor.measures import Measures, measure
+from agent.detection.sensor.pulses import FEWEST_PULSES, Pulses, dead_pulses
 from agent.detection.spans import Fault, Span, median, quantile, runs
 from agent.messages.detection import Kind
 
@@ -20,7 +22,6 @@ from agent.messages.detection import Kind
 ODDS_ABNORMAL = 4.0  # the scorers found the stretch far beyond their threshold
 ODDS_UNPROMPTED = 50.0  # nothing does: it is the first stretch, or a routine check
 ODDS_ONGOING = 0.5  # the fault was there a second ago
-FILTERED = 0.02  # of the typical band's power is left next to half the rate, behind an anti-alias filter
 LIKE_IMPACTS = ("chatter", "electrical", "garbled", "hiss")  # the classifier can confuse these with a damaged bearing
 
 ADVICE: dict[str, tuple[Kind, str]] = {
@@ -34,6 +35,7 @@ ADVICE: dict[str, tuple[Kind, str]] = {
         "The zero line jumps or wanders. Check the sensor's supply, its connector and its temperature.",
     ),
     "saturation": ("clipping", CLIPPED),
+    "lopsided": ("clipping", "The signal is cut off on one side. Check the sensor's supply and its bias voltage."),
     "overflow": (
         "clipping",
         "Values wrap around from one end of the range to the other. Lower the gain, or check the sample format.",
@@ -84,18 +86,17 @@ class Diagnosis:
         return Fault(self.kind, start, end, self.reason, scores, ongoing, self.cause == "saturation", cause=self.cause)
 
 
-def diagnosis_of(cause: str, *values: object, is_proven: bool = True) -> Diagnosis:
+def diagnosis_of(cause: str, *values: object, is_proven: bool = True, evidence: str = "") -> Diagnosis:
     kind, reason = ADVICE[cause]
-    return Diagnosis(cause, kind, reason.format(*values), is_proven)
+    return Diagnosis(cause, kind, f"{reason.format(*values)} {evidence}".rstrip(), is_proven)
 
 
 def is_proven(cause: str, now: Measures, usual: Measures | None) -> bool:
     """Some causes look like a machine, or like a coarse sensor, unless the usual signal says otherwise."""
     needs_filter = cause == "hiss" or (cause == "electrical" and now.bands.argmax() == len(now.bands) - 1)
     if usual is None:
-        return not needs_filter and cause not in ("repeating", "no_machine")
-    # Only a converter with a sharp filter proves that hiss, or a tone next to half the rate, is no vibration.
-    return not needs_filter or bool(usual.bands[-1] < median(usual.bands) + np.log(FILTERED))
+        return not needs_filter and cause != "repeating"
+    return not needs_filter or has_filter(usual)
 
 
 def may_hide(faulty: Measures | None, now: Measures | None) -> bool:
@@ -122,8 +123,20 @@ class Exam:
     kind: Kind | None = None  # found before: it holds for as long as it is plausible
 
     @cached_property
+    def samples(self) -> np.ndarray:
+        return self.known.buffer.kept(*self.span)
+
+    @cached_property
     def now(self) -> Measures | None:
-        return measure(self.known.buffer.kept(*self.span), self.known.buffer.rate_hz)
+        return measure(self.samples, self.known.buffer.rate_hz)
+
+    @cached_property
+    def pulses(self) -> Pulses | None:
+        """Those that do not ring. One above the usual peaks is enough to show that they go on."""
+        buffer, goes_on = self.known.buffer, self.usual and self.kind in ("interference", "other")
+        found = dead_pulses(buffer.bridged(*buffer.clamp(*self.span)), buffer.rate_hz, 1 if goes_on else FEWEST_PULSES)
+        is_over = found and goes_on and self.usual and found.height < self.usual.levels[2]
+        return None if is_over or (found and found.are_spikes and not goes_on) else found
 
     @cached_property
     def _mains(self) -> Hum | None:
@@ -150,27 +163,44 @@ class Exam:
 
     @cached_property
     def classified(self) -> Diagnosis | None:
-        """New impacts that ring overrule the classifier, as they may be a damaged bearing's."""
+        """What the classifier finds. Pulses that come too seldom for it are found by their shape alone."""
+        found = self._by_network()
+        if (found and found.cause != "no_machine") or self.is_short or not self.pulses:
+            return found
+        return diagnosis_of("electrical", evidence=self.pulses.words)
+
+    def _by_network(self) -> Diagnosis | None:
+        """A fault that lasts needs a mark. New impacts that ring overrule it, as they may be a damaged bearing's."""
         known, now = self.known, self.now
         if now is None:
             return None
         usual = self.usual if self.same_zero or not self.usual else self.usual.about(now.levels[0])
-        chances = shipped_network().chances(inputs(now, usual, known.buffer.rate_hz, known.context.in_g))
+        facts = now, usual, known.buffer.rate_hz, known.context.in_g
+        chances = shipped_network().chances(inputs(*facts))
+        excused = {"bias": not self.is_short and is_own_drift(*facts), "no_machine": is_only_masked(now, usual)}
         faults = {
             cause: chance
             for cause, chance in zip(CAUSES[1:], chances[1:].tolist(), strict=True)
-            if (self.is_short and usual) or is_proven(cause, now, usual)
+            if ((self.is_short and usual) or is_proven(cause, now, usual)) and not excused.get(cause)
         }
         total = sum(faults.values())
         if total <= (1 - total) * self.odds / known.settings.sensitivity**2:
             return None
+        marks = {} if self.is_short else marks_in(self.samples, *facts[:3], goes_on=self.kind is not None)
+        faults = {cause: chance for cause, chance in faults.items() if self.is_short or cause in marks}
+        if sum(faults.values()) < total / 10:
+            return None
         cause = max(faults, key=lambda cause: faults[cause] * (ODDS_ABNORMAL if ADVICE[cause][0] == self.kind else 1))
         if cause == "chatter" and not self.is_short and self._breaks_are_long():
             return None
-        if cause in LIKE_IMPACTS and rings_like_impacts(known.buffer.kept(*self.span), usual):
+        if cause in LIKE_IMPACTS and rings_like_impacts(self.samples, usual):
             return None
+        if cause == "saturation" and is_lopsided(self.samples):
+            return diagnosis_of("lopsided", evidence=marks.get(cause, ""))
         # A valve or a nozzle hisses too, in bursts, and a filter cannot be told from a machine that is quiet up there.
-        return diagnosis_of(cause, is_proven=cause != "hiss" and is_proven(cause, now, usual))
+        return diagnosis_of(
+            cause, is_proven=cause != "hiss" and is_proven(cause, now, usual), evidence=marks.get(cause, "")
+        )
 
     def _breaks_are_long(self) -> bool:
         """Then they are cut one by one, and the good data between them stays."""

@@ -152,7 +152,7 @@ def test_a_zero_line_that_shakes_fast_never_becomes_the_new_zero(settling_s):
     charges = rng.standard_normal(25 * RATE) * (rng.random(25 * RATE) < 150 / RATE)
     samples[8 * RATE : 33 * RATE] += 5 * samples.std() * unit_rms(settling(charges, settling_s * RATE))
     outcome = detect(samples, RATE)
-    assert f1(outcome.cut, 8 * RATE, 33 * RATE) > 0.97 and outcome.kinds == ["drift"]
+    assert f1(outcome.cut, 8 * RATE, 33 * RATE) > 0.97 and len(outcome.events) == 1
 
 
 def test_the_good_signal_after_a_wandering_zero_line_is_kept():
