@@ -100,13 +100,13 @@ class SignalBuffer:
         samples = (self.raw if raw else self.samples)[start:end].astype(float)
         return samples if self.is_whole(start) else samples[~self.cut[start:end]]
 
-    def bridged(self, start: int, end: int, raw: bool = False, cut: bool = True) -> np.ndarray:
+    def bridged(self, start: int, end: int, raw: bool = False) -> np.ndarray:
         """The samples of a span, with the mean of the others in place of those that are cut."""
         samples = (self.raw if raw else self.samples)[start:end]
         if self.is_whole(start):
             return samples
-        out = self.cut[start:end] if cut else ~(np.abs(samples) < LARGEST_VALUE)
-        return np.where(out, np.float32(0 if out.all() else samples[~out].mean(dtype=float)), samples)
+        cut = self.cut[start:end]
+        return np.where(cut, np.float32(0 if cut.all() else samples[~cut].mean(dtype=float)), samples)
 
     def usable_frames(self, start: int, end: int) -> np.ndarray:
         """The numbers of the usable frames in a range."""

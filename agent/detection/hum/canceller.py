@@ -1,81 +1,61 @@
-"""Decides when hum is subtracted, when it must be cut instead, and what the technician is told.
+"""Decides when hum is subtracted, and when that ends.
 
 While there is no hum, only the watch runs. When the watch has a suspicion, the samples are held back for up to 3 s, and
-the slowed signal is examined. If it shows a line that is the grid's, not the shaft's, a follower fits that line and its
-harmonics. The fit is subtracted in the buffer at once, for the judge, and again at each step until the samples are
-released. By then it has seen at least 1.5 s past them.
+the slowed signal is examined. If it shows a line that is the grid's and not the shaft's, the line and its harmonics are
+fitted. The fit is subtracted in the buffer at once, for the judge, and again at each step until the samples are
+released. When the hum seems to end, the watch takes over again and confirms it.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
-from agent.detection.hum.evens import GROWN, Before, even_shares
-from agent.detection.hum.follower import Follower
-from agent.detection.hum.grid import GridLine, grid_line, harmonics, shows_a_machine
+from agent.detection.hum.drive import switching_hz
+from agent.detection.hum.evens import GROWN, Before
+from agent.detection.hum.event import IN_DOUBT, HumEvent
+from agent.detection.hum.follower import FAINT
+from agent.detection.hum.grid import COMB, GridLine, grid_line, shows_a_machine
 from agent.detection.hum.shaft import whose_line
-from agent.detection.hum.spectrum import Size, Spectrum
+from agent.detection.hum.spectrum import Size, Spectrum, nominal_of
+from agent.detection.hum.subtraction import Subtraction
 from agent.detection.hum.watch import DECIDED_S, PIECE_S, SHORTEST_S, Watch
 from agent.detection.judged import Learned
 from agent.detection.spans import Fault
-from agent.messages.detection import Hum
+from agent.messages.detection import Hum, Kind
 
 COUNTS = 0.44  # of the machine's RMS or velocity: hum of this size moves it by a tenth
 FAINTEST = 0.12  # of the running machine's RMS; any standstill has some hum
-GONE = 0.25  # of its largest size, and of the machine's: hum below both has ended
-SUDDEN, SUDDEN_OF_HUM = 0.5, 0.03  # a bend in the hum that is larger than both, of the machine and of itself, is cut
-BEATS = 1.2  # between the hum and the shaft's order, before they can be parted
-SHORTEST_LOOK_S, SHORTEST_FIT_S = 0.4, 0.9  # of a snapshot
-SETTLED_S = 1.5  # the fit sees this far past the samples that are released
-REVIEW_S, SURVEY_S = 4.0, 2.0  # how often what is left is measured, and over how long
-DISPUTED = 3  # reviews in a row that find the shaft on the grid
+SHORTEST_LOOK_S, SHORTEST_FIT_S = 0.2, 0.9  # of a snapshot
+DISPUTED = 3  # surveys in a row that find the shaft on the grid
+WAITING_S = 2.7  # a judge that is further behind has met something that lasts
 UNSEEN_S = 30.0  # bad data may hide the hum for this long before its event closes
-NEGLIGIBLE, MOST_HARMONICS = 0.03, 128  # of the machine's size; and how many are followed
-
-ADVICE = "Check the shield, and look for a ground loop."
-SUBTRACTED = "{:.0f} Hz mains hum is subtracted, and the data is kept. " + ADVICE
-SECOND_KEPT = " The line at twice that frequency stays in, as it may be the motor's own."
-UNFIT = "{:.0f} Hz mains hum lies on the signal, and is too short or changes too fast to be subtracted. " + ADVICE
-IN_DOUBT = "A line at {:.0f} Hz is kept, as it may be the shaft's. It may also be mains hum."
+DRIVE_PAUSE_S, DRIVE_ROUTINE_S = 4.0, 300.0  # between looks for a drive: while the judge is troubled, and otherwise
 
 
-@dataclass
-class _Event:
-    """Hum that has been found. It outlasts a gap, a snapshot and a restart, each of which ends its follower."""
+class Circumstances(NamedTuple):
+    """What the judge knows."""
 
-    hz: float
-    rms: float
-    reason: str
-    shares: dict[int, float] = field(default_factory=dict)
-    start: int | None = None  # None until it is announced
-    end: int = 0
-
-    def message(self, is_open: bool) -> Hum:
-        return Hum(
-            state="open" if is_open else "closed",
-            start_sample=int(self.start or 0),
-            end_sample=int(self.end),
-            hz=round(self.hz, 2),
-            rms=float(f"{self.rms:.4g}"),
-            reason=self.reason,
-        )
+    bad_kind: Kind | None  # of the fault that it is cutting
+    is_stopped: bool
+    running_rms: float
+    settled: int  # the position up to which it has judged
 
 
 class Canceller:
     def __init__(self, buffer: SignalBuffer, context: ChannelContext) -> None:
         self._buffer, self._context, self._watch = buffer, context, Watch(buffer)
-        self._follower: Follower | None = None
-        self._event: _Event | None = None
+        self._subtraction: Subtraction | None = None
+        self._event: HumEvent | None = None
         self._before: Before | None = None
-        self._machine = self._largest = Size(0, 0)
-        self._origin = self._review_at = self._disputes = self._cut_to = 0
+        self._origin = self._disputes = 0
+        self._drive_sought_at = -np.inf
         self._doubt = ""
-        self._was_sudden = self._is_cutting = False
-        self._found: list[Fault | Hum] = []
+        self._now, self._final = Circumstances(None, False, 0, 0), False
+        self._news: list[Fault | Hum] = []
         self.ready_to = 0  # the samples before it may be released
-        self.changed_from: int | None = None  # the last step changed samples that were described, from here on
+        self.changed_from: int | None = None  # the first frame that the last step described anew
 
     @property
     def is_on(self) -> bool:
@@ -84,254 +64,195 @@ class Canceller:
     @property
     def is_idle(self) -> bool:
         """Whether the next step may wait."""
-        if self._follower:
-            return self.is_on and self._follower.absent_from is None and not self._is_cutting
-        return self._watch.suspect_from is None
+        is_settled = self.is_on if self._subtraction else self._watch.suspect_from is None
+        return is_settled and self._buffer.end - self.ready_to <= self._samples(SHORTEST_S)
 
     @property
     def mains_hz(self) -> float | None:
-        return self._event.hz if self._event else None
+        return self._event.hz if self._event and self._event.is_mains else None
 
     @property
     def reason(self) -> str:
         return self._event.reason if self._event and self.is_on else self._doubt
 
-    def step(self, final: bool, is_bad: bool, is_stopped: bool, running_rms: float) -> list[Fault | Hum]:
-        """`is_bad` says that the judge is cutting a fault that lasts."""
-        buffer, watch, self._found, self.changed_from = self._buffer, self._watch, [], None
+    def step(self, final: bool, now: Circumstances) -> list[Fault | Hum]:
+        buffer, watch = self._buffer, self._watch
+        self._now, self._final, self._news, self.changed_from, self.ready_to = now, final, [], None, buffer.end
         if self._origin != buffer.origin:
-            self._origin, self._follower = buffer.origin, None
+            self._origin, self._subtraction = buffer.origin, None
             watch.begin_anew()
         watch.take()
-        if self._follower:
-            self._follower.follow()
-            self._review(self._follower, is_stopped)
-        if not self._follower and (watch.is_due() or (final and watch.suspect_from is not None)):
-            self._examine(final, is_bad, running_rms)
-        self.ready_to = buffer.end
-        if self._follower:
-            self._subtract(self._follower, final, is_bad)
+        if self._subtraction and self._event:
+            self._follow(self._subtraction, self._event)
+        if not self._subtraction:
+            self._look_for_a_drive()
+        if not self._subtraction and (watch.is_due() or (final and watch.suspect_from is not None)):
+            self._examine()
+        if self._subtraction and self._event:
+            self._subtract(self._subtraction, self._event)
         elif watch.suspect_from is not None and watch.age_s < DECIDED_S and not final:
-            self.ready_to = watch.suspect_from - self._samples(PIECE_S)
-        return self._found
+            self.ready_to = max(watch.suspect_from - self._samples(PIECE_S), buffer.end - self._samples(DECIDED_S))
+        return self._news
 
     def close(self) -> list[Hum]:
-        event = self._event
-        if not event or event.start is None:
-            return []
-        message, event.start = event.message(is_open=False), None
-        return [message]
+        """End the stream. The hum stays known, so that it is found again after a restart."""
+        return self._event.close() if self._event else []
 
     def learned(self) -> Learned:
-        if not (event := self._event):
-            return {}
-        return {"hum": np.array([event.hz, event.rms]), "hum_shares": np.array(list(event.shares.items()))}
+        return self._event.learned() if self._event else {}
 
     def restore(self, learned: Learned) -> None:
-        if "hum" in learned:
-            shares = {int(order): share for order, share in learned["hum_shares"].tolist()}
-            self._event = _Event(float(learned["hum"][0]), float(learned["hum"][1]), "", shares)
+        self._event = HumEvent.restored(learned)
 
     def _samples(self, seconds: float) -> int:
         return round(seconds * self._buffer.rate_hz)
 
     @property
-    def _speed_up(self) -> float:
+    def _clock(self) -> float:
+        """True Hz for each Hz at the nominal rate."""
         return self._context.true_rate_hz / self._buffer.rate_hz
 
-    def _examine(self, final: bool, is_bad: bool, running_rms: float) -> None:
+    @property
+    def _judge_waits(self) -> bool:
+        return self._buffer.end - self._now.settled > self._samples(WAITING_S) and not self._final
+
+    def _examine(self) -> None:
         buffer, watch = self._buffer, self._watch
         if watch.age_s < SHORTEST_LOOK_S:
             return
         spectrum = watch.spectrum(self._context.true_rate_hz)
         line = grid_line(spectrum, self._context.shaft_hz)
-        matters = line is not None and (line.is_comb or line.velocity > COUNTS * spectrum.size.velocity / 2)
-        if line and matters and self._begin(line, spectrum, final, running_rms):
+        if (line and self._takes_on(line, spectrum)) or (watch.age_s < DECIDED_S and not self._final):
             return
         in_doubt = line and line.claim.owner == "unknown" and line.velocity > COUNTS * spectrum.size.velocity
-        rms = float(buffer.bridged(*buffer.clamp(buffer.end - self._samples(0.25), buffer.end), raw=True).std())
-        if watch.age_s < DECIDED_S and not final:
-            return
-        self._doubt = IN_DOUBT.format(line.hz) if line and in_doubt else ""
-        is_hidden = is_bad or buffer.cut[buffer.end - 1 : buffer.end].any()
-        if self._event and is_hidden and buffer.end - self._event.end < self._samples(UNSEEN_S):
+        is_hidden = self._now.bad_kind or buffer.cut[buffer.end - 1 : buffer.end].any()
+        self._doubt = IN_DOUBT.format(nominal_of(line.hz)) if line and in_doubt and not is_hidden else ""
+        if self._event and buffer.end - self._event.end >= self._samples(UNSEEN_S):
+            self._forget()
+        is_large = line and line.velocity > COUNTS * spectrum.size.velocity
+        if (self._event and (is_hidden or self._judge_waits)) or (is_large and self._now.bad_kind):
             watch.suspect_from = max(watch.suspect_from or 0, buffer.end - self._samples(SHORTEST_S))
             return
-        self._found += self.close()
-        self._event = None
-        if not is_hidden:
-            self._before = Before.of(spectrum, rms)
-        watch.find_nothing(Size(rms, spectrum.size.velocity), is_settled=not is_bad)
+        self._forget()
+        rms = float(buffer.bridged(*buffer.clamp(buffer.end - self._samples(PIECE_S), buffer.end)).std(dtype=float))
+        self._before = self._before if is_hidden else Before.of(spectrum, rms)
+        watch.find_nothing(Size(rms, spectrum.size.velocity), is_settled=not is_hidden)
 
-    def _begin(self, line: GridLine, slow: Spectrum, final: bool, running_rms: float) -> bool:
-        """Start to follow the line, if it is hum that counts and there is a machine under it."""
-        buffer, known = self._buffer, self._event
-        known = known if known and abs(known.hz - line.hz) < 1 else None
-        is_new = self._before is not None and self._before.lacked(slow, line.hz)
-        is_known = known is not None and 1 / GROWN < np.sqrt(line.power) / known.rms < GROWN
-        breaks_the_tie = is_known or (is_new and not self._context.shaft_hz)
-        if line.claim.owner == "machine" or (line.claim.owner == "unknown" and not breaks_the_tie):
+    def _takes_on(self, line: GridLine, spectrum: Spectrum) -> bool:
+        """Begin to subtract a line near the grid's frequency, or cut a snapshot that is too short for that."""
+        buffer, owner = self._buffer, line.claim.owner
+        is_new = self._before is not None and self._before.lacked(spectrum, line.hz)
+        rms = float(np.sqrt(line.power))
+        is_known = self._is_known(line.hz, rms)
+        if owner == "machine" or (owner == "unknown" and not (is_known or (is_new and not self._context.shaft_hz))):
             return False
-        if slow.seconds < SHORTEST_S - 0.1 and not (line.is_comb or is_known):
+        # A short snapshot tells frequencies roughly, so more must speak for hum.
+        is_sure = is_known or spectrum.seconds > SHORTEST_S - PIECE_S or (line.odd_count and self._context.shaft_hz)
+        if line.odd_count < COMB and not (is_sure and line.velocity > FAINT * spectrum.size.velocity):
             return False
-        start = max(self._watch.suspect_from or 0, buffer.released)
-        first = max(self._watch.suspect_from or 0, buffer.end - self._samples(DECIDED_S), buffer.origin)
-        whole = Spectrum(buffer.bridged(first, buffer.end, raw=True, cut=False), self._context.true_rate_hz)
-        hz, orders = harmonics(whole, line.hz)
-        follower = Follower(buffer, hz / self._speed_up, orders[:MOST_HARMONICS], start, line.claim.beside_hz)
-        follower.follow()
-        if follower.is_lost or slow.seconds < SHORTEST_FIT_S:
-            return final and self._cut_snapshot(line, whole)
-        follower.find_start(buffer.released)
-        left = self._left_by(follower)
-        machine, before = left.size, self._before
-        is_new = is_new and before is not None and machine.rms < GROWN * before.rms
-        shares = known.shares if known else even_shares(whole, hz, orders, before if is_new else None)
-        wanted = [order for order in self._worth_following(whole, hz, orders, machine) if order % 2 or order in shares]
-        follower = Follower(
-            buffer, follower.hz, np.array(wanted, int), max(follower.start, start), line.claim.beside_hz
+        if spectrum.seconds >= SHORTEST_FIT_S:
+            since, shaft_hz = self._watch.suspect_from or 0, line.claim.shaft_hz
+            return self._begin(line.hz, since, shaft_hz, self._before if is_new else None, rms)
+        if line.velocity < COUNTS * spectrum.size.velocity or self._watch.suspect_from != buffer.origin:
+            return False
+        event = self._event = self._event or HumEvent(line.hz, rms)
+        self._news += event.cuts([(buffer.origin, buffer.end)], buffer.released, buffer.end, is_last=False)
+        return True
+
+    def _look_for_a_drive(self) -> None:
+        """That needs a spectrum at the full rate, so it is done seldom, or when the judge has met something lasting."""
+        buffer, now, event = self._buffer, self._now, self._event
+        since = max(now.settled + self._samples(PIECE_S), buffer.end - self._samples(SHORTEST_S), buffer.origin)
+        is_missed = event is not None and not event.is_mains and (self._final or self._watch.age_s >= SHORTEST_S)
+        is_troubled = now.bad_kind == "interference" or self._judge_waits
+        pause_s = 0 if is_missed else DRIVE_PAUSE_S if is_troubled else DRIVE_ROUTINE_S
+        if buffer.end - self._drive_sought_at < self._samples(pause_s) or buffer.end - since < self._samples(
+            SHORTEST_FIT_S
+        ):
+            return
+        self._drive_sought_at = buffer.end
+        spectrum = Spectrum(buffer.bridged(since, buffer.end, raw=True), self._context.true_rate_hz)
+        if hz := switching_hz(spectrum, now.bad_kind == "interference" or is_missed):
+            self._begin(hz, buffer.released, None, Before(np.inf, {}), float(np.sqrt(spectrum.at(np.array(hz)))))
+
+    def _is_known(self, hz: float, rms: float) -> bool:
+        return (
+            self._event is not None
+            and abs(self._event.hz / hz - 1) < 0.02
+            and 1 / GROWN < rms / self._event.rms < GROWN
         )
-        follower.caps = shares
-        follower.follow()
-        if follower.is_lost:
+
+    def _begin(self, hz: float, since: int, shaft_hz: float | None, before: Before | None, rms: float) -> bool:
+        """Try a fit, and go on with it if the hum counts and there is a machine under it."""
+        event = self._event if self._event and abs(self._event.hz / hz - 1) < 0.02 else None
+        trial = Subtraction(
+            self._buffer, hz / self._clock, max(since, self._buffer.origin), shaft_hz and shaft_hz / self._clock, before
+        )
+        if not trial.try_out(event.shares if event else None):
             return False
-        follower.find_start(buffer.released)
-        hum, machine = follower.size(1.0), self._left_by(follower).size
-        if hum.share_of(machine) < (GONE if known else COUNTS) or follower.absent_from is not None:
+        hum, machine, running_rms = trial.follower.size(PIECE_S * 2), trial.machine, self._now.running_rms
+        has_passed, is_known = hum.rms < max(rms / GROWN, FAINT * trial.peak), self._is_known(hz, rms)
+        if has_passed or hum.share_of(machine) < (FAINT if event else COUNTS):
             return False
         if not is_known and hum.rms < FAINTEST * running_rms and machine.rms < running_rms / GROWN:
             return False
-        was_heard = before is not None and is_new and machine.rms > before.rms / GROWN
-        if hum.rms > machine.rms and not (is_known or was_heard or shows_a_machine(left, hz)):
-            return False
-        reason = SUBTRACTED.format(line.nominal_hz) + SECOND_KEPT * (2 in orders and 2 not in shares)
-        if not (known and self.is_on):
-            self._found += self.close()
-            self._event = _Event(hz, hum.rms, reason, shares)
-        self._follower, self._machine, self._largest, self._doubt = follower, machine, hum, ""
-        self._review_at, self._disputes, self._cut_to = buffer.end + self._samples(SURVEY_S), 0, follower.start
+        was_heard = before is not None and machine.rms > before.rms / GROWN
+        if hum.rms > machine.rms and not (is_known or was_heard or shaft_hz):
+            has_vanished = machine.rms < FAINT * running_rms and not self._now.is_stopped
+            if has_vanished or not shows_a_machine(trial.left, trial.follower.hz, hum.rms):
+                return False
+        if not event:
+            self._forget()
+            self._event = HumEvent(hz, hum.rms)
+        self._subtraction, self._disputes, self._doubt = trial, 0, ""
         return True
 
-    def _cut_snapshot(self, line: GridLine, whole: Spectrum) -> bool:
-        hum = Size(np.sqrt(line.power), line.velocity)
-        if hum.share_of(whole.size) < COUNTS / np.hypot(1, COUNTS) or self._watch.suspect_from != self._buffer.origin:
-            return False
-        self._found.append(
-            Fault("interference", self._buffer.released, self._buffer.end, UNFIT.format(line.nominal_hz))
-        )
-        return True
+    def _follow(self, subtraction: Subtraction, event: HumEvent) -> None:
+        follower = subtraction.follower
+        if (end := subtraction.follow()) is not None:
+            self._stop(subtraction, event, end)
+        elif subtraction.is_left_alone():
+            self._stop(subtraction, event, follower.jumps[-1])
+            self._forget()
+        elif subtraction.survey():
+            event.hz, event.rms = follower.hz * self._clock, 0.8 * event.rms + 0.2 * follower.size(1.0).rms
+            spectrum = self._watch.spectrum(self._context.true_rate_hz, whole=True)
+            owner, shaft_hz = (
+                whose_line(spectrum, event.hz, self._context.shaft_hz) if event.is_mains else ("hum", None)
+            )
+            follower.shaft_hz = shaft_hz and shaft_hz / self._clock
+            self._disputes = self._disputes + 1 if owner == "machine" and not self._now.is_stopped else 0
+            if self._disputes >= DISPUTED:
+                self._stop(subtraction, event, self._buffer.released)
+                self._forget()
 
-    def _worth_following(self, spectrum: Spectrum, hz: float, orders: np.ndarray, machine: Size) -> list[int]:
-        sizes = np.sqrt(spectrum.at(hz * orders))
-        shares = np.maximum(sizes / (machine.rms or 1e-30), sizes / (hz * orders) / (machine.velocity or 1e-30))
-        best = np.argsort(-shares)[:MOST_HARMONICS]
-        return list(orders[best[shares[best] > NEGLIGIBLE]].tolist())
-
-    def _left_by(self, follower: Follower) -> Spectrum:
-        """The spectrum of the last seconds, less the hum."""
-        buffer = self._buffer
-        start = max(follower.start, buffer.end - self._samples(SURVEY_S))
-        left = buffer.raw[start : buffer.end] - follower.waveform(start, buffer.end)
-        good = np.abs(left) < 1e30
-        if np.count_nonzero(kept := good & ~buffer.cut[start : buffer.end]) > len(good) / 2:
-            good = kept
-        return Spectrum(
-            np.where(good, left, left[good].mean(dtype=float) if good.any() else 0), self._context.true_rate_hz
-        )
-
-    def _review(self, follower: Follower, is_stopped: bool) -> None:
-        """Stop following hum that has ended. Now and then, measure the machine and look for new harmonics."""
-        buffer, absent_from = self._buffer, follower.absent_from
-        if follower.is_lost:
-            return self._stop(follower, max(buffer.released, buffer.end - self._samples(SHORTEST_S)))
-        if absent_from is not None:
-            if buffer.end - absent_from >= self._samples(1.0):
-                self._stop(follower, absent_from)
-            return None
-        hum = follower.size(1.0)
-        self._largest = max(self._largest, hum)
-        if hum.share_of(self._largest) < GONE and hum.share_of(self._machine) < GONE:
-            return self._stop(follower, max(follower.last_seen(), buffer.released))
-        if buffer.end < self._review_at or buffer.cut[buffer.end - 1 : buffer.end].any():
-            return None
-        self._review_at, left = buffer.end + self._samples(REVIEW_S), self._left_by(follower)
-        hz, self._machine, was_sudden, self._was_sudden = (
-            follower.hz * self._speed_up,
-            left.size,
-            self._was_sudden,
-            False,
-        )
-        claim = whose_line(self._watch.spectrum(self._context.true_rate_hz, whole=True), hz, self._context.shaft_hz)
-        self._disputes = self._disputes + 1 if claim.owner == "machine" and not is_stopped else 0
-        is_cable_open = was_sudden and hum.rms > left.size.rms and not is_stopped and not shows_a_machine(left, hz)
-        if self._disputes >= DISPUTED or is_cable_open:
-            self._stop(follower, buffer.released)
-            self._found += self.close()
-            self._event = None
-            return None
-        follower.beside_hz = claim.beside_hz
-        orders = harmonics(left, hz, exactly=True)[1]
-        new = [
-            order
-            for order in self._worth_following(left, hz, orders, left.size)
-            if order % 2 and order not in follower.orders
-        ]
-        follower.add(np.array(new[: MOST_HARMONICS - len(follower.orders)], int))
-        if self._event:
-            self._event.hz, self._event.rms = hz, hum.rms if not self.is_on else 0.8 * self._event.rms + 0.2 * hum.rms
-        return None
-
-    def _stop(self, follower: Follower, end: int) -> None:
-        """Leave the samples from `end` on as they came, and have the watch see whether the hum is really gone."""
-        buffer, start, event = self._buffer, max(self._buffer.released, follower.start), self._event
-        assert event
-        end = max(end, start)
-        self._rewrite(start, np.pad(follower.waveform(start, end) if end > start else [], (0, buffer.end - end)))
-        if self.is_on:
-            self._cut(self._sudden(follower, end), end, last=True)
-        else:
-            self._cut([(start, end)], end, last=True)
-            self._event = None
-        self._follower, event.end, self._watch.suspect_from = None, end, end
-
-    def _subtract(self, follower: Follower, final: bool, is_bad: bool) -> None:
-        buffer, event, start = self._buffer, self._event, max(self._buffer.released, follower.start)
-        assert event
-        self._rewrite(start, follower.waveform(start, buffer.end))
-        seen_s = (buffer.end - follower.start) / buffer.rate_hz
-        if not final:
-            held_from = follower.start if seen_s < DECIDED_S else buffer.end - self._samples(SETTLED_S)
-            self.ready_to = min(held_from, follower.absent_from or held_from)
+    def _subtract(self, subtraction: Subtraction, event: HumEvent) -> None:
+        buffer, follower = self._buffer, subtraction.follower
+        subtraction.write(buffer.end)
+        self.changed_from = subtraction.changed_from
+        self.ready_to = buffer.end if self._final else subtraction.ready_to
+        start = max(buffer.released, follower.start)
         if self.ready_to <= start:
             return
-        event.end = min(self.ready_to, follower.absent_from or self.ready_to)
-        is_parted = not follower.beside_hz or seen_s * abs(follower.beside_hz) >= BEATS
-        if not is_bad:
-            self._cut(self._sudden(follower, event.end) if is_parted else [(start, event.end)], event.end, final)
-        if is_parted and event.start is None:
-            event.start, event.rms = start, follower.size(1.0).rms
-            self._found.append(event.message(is_open=True))
+        event.end, event.shares = self.ready_to, follower.caps
+        unfit = subtraction.unfit() if subtraction.is_parted else [(start, self.ready_to)]
+        self._news += event.cuts([] if self._now.bad_kind else unfit, buffer.released, self.ready_to, False)
+        if subtraction.is_parted and event.start is None:
+            event.rms, event.keeps_second = follower.size(1.0).rms, subtraction.has_second and not follower.caps.get(2)
+            self._news.append(event.open(start))
 
-    def _sudden(self, follower: Follower, end: int) -> list[tuple[int, int]]:
-        least = np.maximum(SUDDEN * np.array(self._machine), SUDDEN_OF_HUM * np.array(follower.size(10.0)))
-        spans = [(a, b) for a, b in follower.sudden_changes(Size(*least)) if b > self._cut_to and a < end]
-        self._was_sudden |= bool(spans)
-        return spans
+    def _stop(self, subtraction: Subtraction, event: HumEvent, end: int) -> None:
+        """Leave the samples from `end` on as they came. Hum that ends before it is announced is a burst, and is cut."""
+        buffer, start = self._buffer, max(self._buffer.released, subtraction.follower.start)
+        end = max(end, start)
+        subtraction.write(end)
+        unfit = subtraction.unfit(end) + ([] if self.is_on else [(start, end)])
+        self._news += event.cuts(unfit, buffer.released, min(end + self._samples(2 * PIECE_S), buffer.end), True)
+        self._subtraction, self.changed_from = None, subtraction.changed_from
+        event.end = self._watch.suspect_from = end
+        self._event = event if self.is_on else None
 
-    def _cut(self, spans: list[tuple[int, int]], end: int, last: bool) -> None:
-        """Cut the spans, as far as they lie between the last call's `end` and this one's."""
-        assert self._event
-        reason, since = UNFIT.format(self._event.hz), max(self._cut_to, self._buffer.released)
-        faults = [
-            Fault("interference", max(a, since), min(b, end), reason, ongoing=b >= end and not last) for a, b in spans
-        ]
-        faults = [fault for fault in faults if fault.end > fault.start]
-        if self._is_cutting and not (faults and faults[0].start == self._cut_to):
-            faults.insert(0, Fault("interference", self._cut_to, self._cut_to, reason))
-        self._found += faults
-        self._cut_to, self._is_cutting = max(end, self._cut_to), bool(faults) and faults[-1].ongoing
-
-    def _rewrite(self, start: int, hum: np.ndarray) -> None:
-        changed = self._buffer.subtract(start, hum, 0.3 * self._machine.rms)
-        if changed is not None:
-            self.changed_from = changed
+    def _forget(self) -> None:
+        if self._event:
+            self._news += [*self._event.cuts([], 0, 0, is_last=True), *self._event.close()]
+        self._event = None

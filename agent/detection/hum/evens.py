@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.detection.hum.grid import MAINS_HZ
-from agent.detection.hum.spectrum import Spectrum
+from agent.detection.hum.spectrum import MAINS_HZ, Spectrum, nominal_of
 
 GROWN = 2.0  # times its earlier RMS: a line has arrived, or a machine has started
 ROOM = 1.2  # times the share that an even harmonic came with
@@ -34,7 +33,7 @@ class Before(NamedTuple):
         return bool(spectrum.at(hz * np.array([1, 3])).sum() > GROWN**2 * (self.at(hz, 1) ** 2 + self.at(hz, 3) ** 2))
 
     def at(self, hz: float, order: int) -> float:
-        lines = self.lines[min(MAINS_HZ, key=lambda nominal: abs(nominal - hz))]
+        lines = self.lines.get(nominal_of(hz), [])
         return lines[order - 1] if order <= len(lines) else 0.0
 
 

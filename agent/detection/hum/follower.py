@@ -1,219 +1,239 @@
-"""Follows one comb of lines: its frequency, each harmonic's size and phase, and the spans in which it is absent."""
+"""Follows one comb of lines: its frequency, each harmonic's size and phase, and the places at which it jumps."""
+
+import itertools
 
 import numpy as np
 
 from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.hum.carrier import KNOTS_PER_S, Carrier
-from agent.detection.hum.separate import MODULATION_HZ, hum_in
-from agent.detection.hum.spectrum import Size, folded
+from agent.detection.hum.knots import Knots, swing_of
+from agent.detection.hum.parting import Beside, Parting
+from agent.detection.hum.shaft import HIGHEST_ORDER, LEAST_APART_HZ
+from agent.detection.hum.spectrum import LOWEST_HZ, Size, folded
 from agent.detection.spans import Span, median, runs
 from drivers.source import Samples
 
-WINDOW = 10 * KNOTS_PER_S  # the knots that are fitted together
+SHARED_HZ = 1.2  # harmonics that fold to within this of each other are followed as one
 AHEAD = 3  # the knots by which a fit is carried on past either end
 FEWEST_KNOTS = 4
-ABSENT, STEADY = 0.3, 1.25  # times the usual size: hum is absent below the first, if it never rose above the second
-MOST_CUT = 0.25  # of the samples around a knot
-LOUD = 2.0  # times the usual power: a knot that is louder, as under a knock, counts less
+FAINT = 0.25  # of its size: hum below it has not begun yet, or is over
+JUMP, EXPLAINED = 0.1, 0.4  # a jump is at least that share of the hum, and explains that share of the misfit
+MOST_JUMPS = 2  # in the samples that are not released yet
 BEND_KNOTS = 3  # how far to either side a bend in the amplitudes is measured, and does harm
+MISFIT = 4.0  # times the usual size of what is left in a cell at the hum's frequency
 
 
 class Follower:
     """Frequencies are in Hz at the buffer's nominal rate, so a sample clock that is off does not matter."""
 
-    def __init__(
-        self, buffer: SignalBuffer, hz: float, orders: np.ndarray, start: int, beside_hz: float | None
-    ) -> None:
-        self._buffer, self.beside_hz = buffer, beside_hz  # how far above the fundamental the shaft's order lies
+    def __init__(self, buffer: SignalBuffer, hz: float, start: int, shaft_hz: float | None) -> None:
+        self._buffer, self.shaft_hz = buffer, shaft_hz
+        self._carrier = Carrier(buffer.rate_hz, hz, start)
+        self._knots = Knots(buffer, self._carrier)
         self.start = start  # where the hum begins
-        self._carrier = Carrier(buffer.rate_hz, hz, np.array([1]), start)
-        self._first = 1  # the oldest knot that is held
-        self._measured, self._weights = np.zeros((1, 0), complex), np.zeros((1, 0))
-        self._loudness = np.zeros(0)  # the power around each knot that is not near any harmonic
-        self._hum = np.zeros((1, 2), complex)  # from AHEAD knots before the first
-        self._absent: list[Span] = []
-        self._orders = {1}
+        self.jumps: list[int] = []
+        self.orders = {1}
         self.caps: dict[int, float] = {}  # by order: the most that is subtracted, as a share of the odd harmonics' RMS
-        self.add(orders)
+        self.is_lost = True  # too few of the last seconds' samples were of use
+        self._hum = np.zeros((1, 1, 2), complex)  # (pieces between the jumps, orders, knots)
+        self._hum_from = 0  # its first knot
 
     @property
     def hz(self) -> float:
         return self._carrier.hz
 
-    @property
-    def orders(self) -> set[int]:
-        return self._orders
-
-    @property
-    def is_lost(self) -> bool:
-        """Whether too few of the last seconds' samples were of use."""
-        return np.count_nonzero(self._weights[0]) < FEWEST_KNOTS
-
-    @property
-    def absent_from(self) -> int | None:
-        """Where the hum stopped, if it has not come back."""
-        return self._absent[-1][0] if self._absent and self._absent[-1][1] >= self._buffer.end else None
-
-    def add(self, orders: np.ndarray) -> None:
+    def add(self, orders: list[int]) -> None:
         """Follow these harmonics too. One that folds onto another is followed together with it."""
-        self._orders |= set(orders.tolist())
         own = self._carrier.orders.tolist()
-        for order in sorted(self._orders - set(own)):
-            if (np.abs(self._seen(np.array(own)) - self._seen(np.array(order))) > 1.5 * MODULATION_HZ).all():
+        for order in sorted(set(orders) - self.orders):
+            if (np.abs(self._seen(np.array(own)) - self._seen(np.array(order))) > SHARED_HZ).all():
                 own.append(order)
-        more = len(own) - len(self._carrier.orders)
-        self._carrier.use(np.array(own))
-        self._measured, self._weights, self._hum = (
-            np.pad(rows, ((0, more), (0, 0))) for rows in (self._measured, self._weights, self._hum)
-        )
+        self.orders |= set(orders)
+        if more := len(own) - len(self._carrier.orders):
+            self._carrier.use(np.array(own))
+            self._knots.add_rows(more)
+            self._hum = np.pad(self._hum, ((0, 0), (0, more), (0, 0)))
 
-    def follow(self) -> None:
-        """Measure the knots that are new, and fit the hum again."""
-        self._measure()
+    def follow(self, least_jump: float = np.inf) -> None:
+        """Measure the knots that are new, and fit the hum again. The jumps that are not released are found anew."""
+        knots = self._knots
+        knots.extend()
+        oldest, released = self._carrier.position(knots.first), self._buffer.released
+        self.jumps, weights = [jump for jump in self.jumps if oldest < jump <= released], knots.weights()
+        self.is_lost = np.count_nonzero(weights[0]) < FEWEST_KNOTS
         if not self.is_lost:
-            absent = self._absent_knots()
-            self._fit(absent)
-            self._absent = [self._exactly(*run) for run in runs(absent).tolist()]
+            guesses = self._find_jumps(weights, least_jump)
+            self._fit(weights)
+            self.jumps = [self._exact_jump(n) if jump in guesses else jump for n, jump in enumerate(self.jumps)]
+            self.jumps = list(itertools.accumulate(self.jumps, max))
+            self._retune(weights[0])
 
     def find_start(self, earliest: int) -> None:
         """Leave out the first knots if the hum had not begun by then, and place its start exactly."""
-        sizes = np.linalg.norm(self._hum[:, AHEAD:-AHEAD], axis=0)
-        faint = np.flatnonzero(sizes[: -FEWEST_KNOTS - 2] < ABSENT * median(sizes[-KNOTS_PER_S:]))
+        sizes = np.linalg.norm(self._amplitudes(), axis=0)
+        faint = np.flatnonzero(sizes[: -FEWEST_KNOTS - 2] < FAINT * median(sizes[-KNOTS_PER_S:]))
         if len(faint):
-            self._drop(int(faint[-1]) + 3)
+            self._knots.drop(int(faint[-1]) + 3)
             self.follow()
-        start = max(self._carrier.position(self._first - 2 * AHEAD), earliest)
-        self.start = self._edge(start, self._carrier.position(self._first + 1), begins=True)
+        first = self._carrier.position(self._knots.first)
+        start = max(first - 2 * AHEAD * self._carrier.hop, earliest)
+        self.start = self._edge(start, first + self._carrier.hop, 0 * self._hum[0], self._hum[0], FAINT)
+        if self.start < self._buffer.origin + self._carrier.hop // 2:
+            self.start = self._buffer.origin
+        elif len(self._knots) > FEWEST_KNOTS + 2:
+            self._knots.drop(min(int(np.searchsorted(self._knots.positions, self.start + 2 * self._carrier.hop)), 2))
+            self.follow()
 
     def waveform(self, start: int, end: int) -> Samples:
-        hum = self._carrier.waveform(self._hum, self._first - AHEAD, start, end)
-        for first, last in [(start, self.start), *self._absent]:
+        hum, edges = np.zeros(end - start, np.float32), np.clip([self.start, *self.jumps, end], start, end).tolist()
+        for piece, (first, last) in zip(self._hum, itertools.pairwise(edges), strict=True):
+            if last > first:
+                hum[first - start : last - start] = self._carrier.waveform(piece, self._hum_from, first, last)
+        for first, last in self._silences(start):
             hum[max(first - start, 0) : max(last - start, 0)] = 0
         return hum
 
     def size(self, seconds: float) -> Size:
         """Over the last seconds."""
-        recent = self._hum[:, -AHEAD - round(seconds * KNOTS_PER_S) : -AHEAD]
-        return Size(*(float(np.sqrt(np.mean(each**2))) for each in self._sizes(recent)))
+        recent = self._sizes(self._amplitudes()[:, -round(seconds * KNOTS_PER_S) :])
+        return Size(*(float(np.sqrt(np.mean(each**2))) for each in recent))
 
-    def last_seen(self) -> int:
-        """Where hum that has faded last had a good part of its size."""
-        sizes = np.linalg.norm(self._hum[:, AHEAD:-AHEAD], axis=0)
-        return self._carrier.position(self._first + np.flatnonzero(sizes >= ABSENT * sizes.max())[-1])
+    def peak(self) -> float:
+        """The largest RMS that was measured at a knot."""
+        return float(np.linalg.norm(self._knots.measured * (self._knots.weights() > 0), axis=0).max())
 
-    def sudden_changes(self, least: Size) -> list[Span]:
-        """Where the hum's amplitudes bend by more than `least`: around such a place, the fit is not to be trusted."""
-        hum = np.pad(self._hum[:, AHEAD:-AHEAD], ((0, 0), (BEND_KNOTS, BEND_KNOTS)), "reflect", reflect_type="odd")
-        rms, velocity = self._sizes(
-            hum[:, : -2 * BEND_KNOTS] - 2 * hum[:, BEND_KNOTS:-BEND_KNOTS] + hum[:, 2 * BEND_KNOTS :]
-        )
-        is_present = self._weights[0] > 0
-        for first, last in self._absent:
-            is_present[max(self._knot_at(first), 0) : self._knot_at(last) + 1] = False
-        bends = np.convolve(
-            ((rms > least.rms) | (velocity > least.velocity)) & is_present, np.ones(2 * BEND_KNOTS - 1), "full"
-        )
-        first = self._first - BEND_KNOTS + 1
-        return [(self._carrier.position(first + a), self._carrier.position(first + b - 1)) for a, b in runs(bends > 0)]
+    def silent_from(self) -> int | None:
+        """Where the sensor fell silent, if it still is."""
+        return next((start for start, end in self._silences(self._buffer.end) if end >= self._buffer.end), None)
 
-    def _knot_at(self, position: int) -> int:
-        return (position - self._carrier.position(self._first)) // self._carrier.hop
+    def faded_at(self) -> int:
+        """Where the hum last had a good part of its size."""
+        sizes = np.linalg.norm(self._amplitudes(), axis=0)
+        position = int(self._knots.positions[sizes >= FAINT * sizes.max()][-1])
+        return next((jump for jump in self.jumps if position < jump <= position + self._carrier.hop), position)
+
+    def bends(self, least: Size) -> list[Span]:
+        """Where the amplitudes bend by more than `least`: around such a place, the fit is not to be trusted."""
+        hum = np.pad(self._hum[..., AHEAD:-AHEAD], ((0, 0), (0, 0), (BEND_KNOTS,) * 2), "reflect", reflect_type="odd")
+        bent = hum[..., : -2 * BEND_KNOTS] - 2 * hum[..., BEND_KNOTS:-BEND_KNOTS] + hum[..., 2 * BEND_KNOTS :]
+        bent[:, [bool(self._beside(order).folded_hz) for order in self._carrier.orders]] = 0  # their beats bend them
+        rms, velocity = self._sizes(bent[self._pieces(), :, np.arange(len(self._knots))].T)
+        is_bent = ((rms > least.rms) | (velocity > least.velocity)) & (self._knots.weights()[0] > 0)
+        spans = runs(np.convolve(is_bent, np.ones(2 * BEND_KNOTS - 1)) > 0) + self._knots.first - BEND_KNOTS + [1, 0]
+        return [(self._carrier.position(first), self._carrier.position(last)) for first, last in spans.tolist()]
+
+    def misfit_near(self, edge: int) -> Span | None:
+        """Where hum is left over in the buffer near an edge, as it took a moment to come or go."""
+        buffer, carrier, reach = self._buffer, self._carrier, AHEAD * self._carrier.hop
+        start, end = buffer.clamp(edge - 2 * reach, edge + 3 * reach)
+        end -= (end - start) % carrier.cell
+        if end - start < reach:
+            return None
+        sizes = self._sizes(carrier.cell_amplitudes(swing_of(buffer.samples[start:end], ~buffer.cut[start:end])))[1]
+        positions = start + carrier.cell * np.arange(len(sizes))
+        sides = [median(side) for side in (sizes[positions < edge], sizes[positions >= edge]) if len(side)]
+        over = positions[(sizes > MISFIT * max(sides)) & (np.abs(positions - edge) < reach)]
+        return (int(over[0]) - carrier.cell // 2, int(over[-1]) + 3 * carrier.cell // 2) if len(over) else None
 
     def _seen(self, orders: np.ndarray) -> np.ndarray:
         return folded(self.hz * orders, self._buffer.rate_hz)
 
     def _sizes(self, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.norm(amplitudes, axis=0), np.linalg.norm(
-            amplitudes.T / self._seen(self._carrier.orders), axis=1
+        """The RMS and the velocity at each knot."""
+        velocities = amplitudes / np.maximum(self._seen(self._carrier.orders), LOWEST_HZ)[:, None]
+        return np.linalg.norm(amplitudes, axis=0), np.linalg.norm(velocities, axis=0)
+
+    def _pieces(self) -> np.ndarray:
+        return np.searchsorted(self.jumps, self._knots.positions, "right")
+
+    def _amplitudes(self) -> np.ndarray:
+        """The hum as (orders, knots)."""
+        return self._hum[self._pieces(), :, np.arange(len(self._knots)) + AHEAD].T
+
+    def _parting(self, row: int, weights: np.ndarray) -> Parting | None:
+        carrier, order = self._carrier, self._carrier.orders[row]
+        clear = (np.abs(self._knots.positions[:, None] - self.jumps) > 1.2 * carrier.hop).all(axis=1)
+        if not (weights[row] * clear).any():
+            return None
+        step_s = carrier.hop / carrier.rate_hz
+        return Parting(
+            self._knots.measured[row], weights[row] * clear, self._pieces(), step_s, order, self._beside(order)
         )
 
-    def _measure(self) -> None:
-        buffer, carrier, knot = self._buffer, self._carrier, self._first + len(self._loudness) - 1
-        start, end = carrier.position(knot), buffer.end - (buffer.end - carrier.origin) % carrier.hop
-        if end - start < 2 * carrier.hop:
-            return
-        samples = buffer.raw[start:end]
-        # The first samples may have been cut for this very hum.
-        good = ~buffer.cut[start:end] if len(self._loudness) else np.abs(samples) < LARGEST_VALUE
-        swing = np.where(good, samples - np.float32(samples[good].mean(dtype=float) if good.any() else 0), 0)
-        share = np.maximum(carrier.mean_around_knots(good), 1e-9)
-        measured = carrier.measure(swing, knot) / share
-        power = carrier.mean_around_knots(np.square(swing, dtype=float)) / share
-        loudness = np.maximum(power - (np.abs(measured) ** 2).sum(axis=0), 0.05 * power) + 1e-300
-        weights = np.broadcast_to(share**16 * (share > 1 - MOST_CUT), measured.shape)
-        self._measured, self._weights = np.hstack([self._measured, measured]), np.hstack([self._weights, weights])
-        self._loudness = np.concatenate([self._loudness, loudness])
-        self._drop(max(len(self._loudness) - WINDOW, 0))
+    def _beside(self, order: int) -> Beside:
+        rate_hz, seen, shaft_hz = self._buffer.rate_hz, self._seen(np.array(order)), None
+        side = 1 if order * self.hz % rate_hz < rate_hz / 2 else -1
+        sharing = self._seen(np.array(list(self.orders - set(self._carrier.orders.tolist()))))
+        offsets = side * (np.r_[sharing, rate_hz - sharing, rate_hz - seen] - seen)
+        if self.shaft_hz and (shaft_order := round(seen / self.shaft_hz)) <= HIGHEST_ORDER:
+            shaft_hz = side * (shaft_order * self.shaft_hz - seen)
+        if order == 1 and self.shaft_hz and side < 0:
+            shaft_hz = round(self.hz / self.shaft_hz) * self.shaft_hz - self.hz
+        is_near = shaft_hz is not None and LEAST_APART_HZ < abs(shaft_hz) < KNOTS_PER_S / 2
+        return Beside(shaft_hz if is_near else None, offsets[np.abs(offsets) < SHARED_HZ].tolist())
 
-    def _drop(self, count: int) -> None:
-        self._first += count
-        self._measured, self._weights = self._measured[:, count:], self._weights[:, count:]
-        self._loudness = self._loudness[count:]
+    def _find_jumps(self, weights: np.ndarray, least: float) -> list[int]:
+        """They are looked for in the strongest harmonic, and are placed to the nearest knot."""
+        knots, found = self._knots, list[int]()
+        powers = (weights * np.abs(knots.measured) ** 2).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
+        first = max(int(np.searchsorted(knots.positions, self._buffer.released)), 2)
+        while least < np.inf and len(found) < MOST_JUMPS and first < len(knots):
+            parting = self._parting(int(powers.argmax()), weights)
+            knot, size, explained = parting.best_step(first) if parting else (0, 0, 0)
+            if explained < EXPLAINED or size < max(least, JUMP * np.sqrt(powers.max())):
+                break
+            found.append(self._carrier.position(knots.first + knot))
+            self.jumps = sorted([*self.jumps, found[-1]])
+        return found
 
-    def _calmness(self) -> np.ndarray:
-        return np.minimum(LOUD * median(self._loudness[self._weights[0] > 0]) / self._loudness, 1) ** 2
-
-    def _absent_knots(self) -> np.ndarray:
-        """A shaft's order as large as the hum cancels it at each beat, but also doubles it between."""
-        sizes, usable = np.linalg.norm(self._measured, axis=0), self._weights[0] > 0
-        usual = max(median(sizes[usable]), median(sizes[usable][:KNOTS_PER_S]))
-        is_steady = sizes[usable & (self._calmness() > 0.5)].max() < STEADY * usual
-        absent = usable & (sizes < ABSENT * usual) & is_steady
-        return np.asarray(absent & (np.cumsum(usable & ~absent) > 0))
-
-    def _fit(self, absent: np.ndarray) -> None:
-        carrier, step_s = self._carrier, self._carrier.hop / self._buffer.rate_hz
-        weights = self._weights * self._calmness() * (np.convolve(absent, np.ones(5))[2:-2] == 0)
-        if np.count_nonzero(weights[0]) < FEWEST_KNOTS:
-            weights = self._weights
-        folding = np.array(sorted(self._orders - set(carrier.orders.tolist())))
-        hum = np.empty((len(weights), weights.shape[1] + 2 * AHEAD), complex)
-        for row, order in enumerate(carrier.orders.tolist()):
-            side = 1 if order * self.hz % carrier.rate_hz < carrier.rate_hz / 2 else -1
-            offsets = side * (self._seen(folding) - self._seen(np.array(order)))
-            near = offsets[np.abs(offsets) < 2 * MODULATION_HZ].tolist()
-            shaft_hz = self.beside_hz if order == 1 else None
-            hum[row] = hum_in(
-                self._measured[row], weights[row], step_s, order, ahead=AHEAD, shaft_hz=shaft_hz, folded_hz=near
-            )
-        hum[:, 1:-1] -= np.diff(hum, 2) / 6  # measuring and joining the knots each round a bend off a little
-        self._hum = self._capped(hum)
-        self._retune(np.flatnonzero(weights[0])[-WINDOW // 2 :] + AHEAD, step_s)
-
-    def _capped(self, hum: np.ndarray) -> np.ndarray:
-        orders = self._carrier.orders
-        odd = np.linalg.norm(hum[orders % 2 == 1], axis=0)
+    def _fit(self, weights: np.ndarray) -> None:
+        orders, count = self._carrier.orders, len(self.jumps) + 1
+        hum = np.zeros((count, len(orders), len(self._knots) + 2 * AHEAD), complex)
+        for row in range(len(orders)):
+            if parting := self._parting(row, weights):
+                hum[:, row] = parting.hum(count, AHEAD)
+        hum[..., 1:-1] -= np.diff(hum, 2) / 6  # measuring and joining the knots each round a bend off a little
+        hum[:, self._buffer.rate_hz - 2 * self._seen(orders) < SHARED_HZ] /= 2  # it was measured with its own image
+        odd = np.linalg.norm(hum[:, orders % 2 == 1], axis=1)
         for row, order in enumerate(orders.tolist()):
             if order in self.caps:
-                hum[row] *= np.minimum(self.caps[order] * odd / (np.abs(hum[row]) + 1e-300), 1)
-        return hum
+                hum[:, row] *= np.minimum(self.caps[order] * odd / (np.abs(hum[:, row]) + 1e-300), 1)
+        self._hum, self._hum_from = hum, self._knots.first - AHEAD
 
-    def _retune(self, knots: np.ndarray, step_s: float) -> None:
+    def _retune(self, weights: np.ndarray) -> None:
         """Keep the carrier on the hum's mean frequency, so that the amplitudes turn as slowly as they can."""
-        orders = self._carrier.orders
-        turned = (self._hum[:, knots] * self._hum[:, knots - 1].conj()).sum(axis=1)
-        by_hz = float(np.angle(turned) @ (orders * np.abs(turned)) / (orders**2 @ np.abs(turned) + 1e-300))
-        by_hz /= 2 * np.pi * step_s
-        factors = self._carrier.retune(by_hz, self._first - AHEAD + np.arange(self._hum.shape[1]))
+        carrier, knots = self._carrier, np.flatnonzero(weights)[-5 * KNOTS_PER_S :]
+        now, earlier = (self._hum[self._pieces()[knots], :, knots + AHEAD - back] for back in (0, 1))
+        turned = (now * earlier.conj()).sum(axis=0)
+        sizes = np.abs(turned) / carrier.orders  # a high harmonic is the more likely to be a line of the machine
+        turns = np.angle(turned) / carrier.orders @ sizes / (sizes.sum() + 1e-300) / (2 * np.pi)
+        factors = carrier.retune(float(turns * carrier.rate_hz / carrier.hop), self._hum_from, self._hum.shape[2])
         self._hum *= factors
-        self._measured = self._measured * factors[:, AHEAD:-AHEAD]
+        self._knots.measured = self._knots.measured * factors[:, AHEAD:-AHEAD]
 
-    def _exactly(self, first: int, last: int) -> Span:
-        """The span of samples that a run of absent knots stands for."""
-        hop, (start, end) = self._carrier.hop, (self._carrier.position(self._first + knot) for knot in (first, last))
-        is_over = last < len(self._loudness)
-        return (
-            self._edge(start - 2 * hop, start + hop, begins=False),
-            self._edge(end - 2 * hop, end + hop, begins=True) if is_over else self._buffer.end,
-        )
+    def _exact_jump(self, number: int) -> int:
+        jump, reach = self.jumps[number], 2 * self._carrier.hop
+        start = max(jump - reach, self._buffer.released)
+        return self._edge(start, jump + reach, self._hum[number], self._hum[number + 1], 0.5)
 
-    def _edge(self, start: int, end: int, begins: bool) -> int:
-        """The sample in a span at which the hum begins or ends."""
+    def _silences(self, since: int) -> list[Span]:
+        """With exact edges, for those that reach `since`. One that reaches the newest knot is taken to go on."""
+        cell, hop, spans = self._carrier.cell, self._carrier.hop, []
+        for start, end in self._knots.silences:
+            if end + 2 * hop > since:
+                hum = self._hum[np.searchsorted(self.jumps, start - hop)]
+                last = self._edge(end - cell, end + 2 * cell, 0 * hum, hum, FAINT)
+                start = self._edge(start - 2 * cell, start + cell, hum, 0 * hum, 1 - FAINT)
+                spans.append((start, last if end + hop <= self._buffer.end else self._buffer.end))
+        return spans
+
+    def _edge(self, start: int, end: int, before: np.ndarray, after: np.ndarray, share: float) -> int:
+        """The sample in a span at which the amplitudes have gone that `share` of the way from one set to the other."""
         first, end = self._buffer.clamp(start, end)
         if end <= first:
             return start
-        hum, samples = self._carrier.waveform(self._hum, self._first - AHEAD, first, end), self._buffer.raw[first:end]
+        old, new = (self._carrier.waveform(each, self._hum_from, first, end) for each in (before, after))
+        samples, change = self._buffer.raw[first:end], (new - old).astype(float)
         good = np.abs(samples) < LARGEST_VALUE
-        swing = np.where(good, samples - (samples[good].mean(dtype=float) if good.any() else 0), ABSENT * hum)
-        gains = np.concatenate([[0], np.cumsum(hum * (swing - ABSENT * hum), dtype=float)])
-        return first + int(gains.argmin() if begins else gains.argmax())
+        gains = good * change * (swing_of(samples - old, good) - share * change)
+        return first + int(np.concatenate([[0], np.cumsum(gains)]).argmin())

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.detection.hum.spectrum import Spectrum, folded
+from agent.detection.hum.spectrum import GRID_TOLERANCE_HZ, STANDS_OUT, Spectrum, folded, nominal_of
 
 Owner = Literal["hum", "machine", "unknown"]
 
@@ -28,7 +28,7 @@ SIDEBAND_HZ, LOPSIDED = 3.0, 6.0  # a line this near to the hum must outweigh it
 
 class Claim(NamedTuple):
     owner: Owner
-    beside_hz: float | None = None  # how far above the line the shaft's order stands, where it was measured
+    shaft_hz: float | None = None  # as measured, where its order stands beside the line
 
 
 def whose_line(spectrum: Spectrum, hz: float, shaft_hz: float | None) -> Claim:
@@ -46,7 +46,7 @@ def whose_line(spectrum: Spectrum, hz: float, shaft_hz: float | None) -> Claim:
     speeds = [(hz / order * (1 - SPEED_TOLERANCE / 2), order) for order in range(1, POLE_PAIRS + 1)]
     claims = [_by_speed(spectrum, hz, lines, velocities, *speed) for speed in speeds]
     _, claim = max(claims, key=lambda weighed: weighed[0])
-    return Claim("unknown" if not len(lines) and _has_second_order(spectrum, hz) else "hum", claim.beside_hz)
+    return Claim("unknown" if not len(lines) and _has_second_order(spectrum, hz) else "hum", claim.shaft_hz)
 
 
 def _by_speed(
@@ -69,13 +69,13 @@ def _by_speed(
         return weight, Claim("machine")
     if len(seen) == 1 and (seen[0] not in (1, order) or (order == 1 and _has_second_order(spectrum, hz))):
         return weight, Claim("unknown")  # one line of a neighbour would look the same
-    return weight, Claim("hum", beside)
+    return weight, Claim("hum", float(speed))
 
 
 def _has_second_order(spectrum: Spectrum, hz: float) -> bool:
     """A shaft's second harmonic is usually stronger than its third, and hum's is usually weaker."""
     second, third = spectrum.at(hz * np.array([2, 3]))
-    return bool(second > third and spectrum.stands_out(np.array(2 * hz)))
+    return bool(second > third and spectrum.contrast(np.array(2 * hz)) > STANDS_OUT)
 
 
 def _other_lines(spectrum: Spectrum, hz: float) -> tuple[np.ndarray, np.ndarray]:
@@ -89,6 +89,8 @@ def _other_lines(spectrum: Spectrum, hz: float) -> tuple[np.ndarray, np.ndarray]
     apart = np.abs(lines - nearest)
     is_own = (apart > SIDEBAND_HZ) | (power > LOPSIDED * spectrum.at(2 * nearest - lines))
     is_own &= (apart > LEAST_APART_HZ) & (lines > hz / (HIGHEST_ORDER + 1))
+    twice = np.rint(lines / (2 * nominal_of(hz)))
+    is_own &= np.abs(lines - twice * 2 * nominal_of(hz)) > twice * 2 * GRID_TOLERANCE_HZ  # a motor's magnetic pull
     velocities = np.sqrt(power[is_own]) / lines[is_own]
     matter = velocities >= FAINTEST_LINE * velocities.max(initial=0)
     return lines[is_own][matter], velocities[matter]

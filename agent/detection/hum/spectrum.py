@@ -7,6 +7,7 @@ import numpy as np
 
 from agent.detection.spans import quantile
 
+MAINS_HZ, GRID_TOLERANCE_HZ = (50, 60), 0.1
 STANDS_OUT, BEYOND_CHANCE = 20.0, 50.0  # a line's power over the floor: at a given frequency, and anywhere
 LOWEST_HZ = 10.0  # velocity is measured from here up
 FLOOR_HZ, FLOOR_BINS = 10.0, 40  # the floor is the median of bands that are at least this wide
@@ -23,6 +24,10 @@ class Size(NamedTuple):
     def share_of(self, other: "Size") -> float:
         """The larger of the two ratios."""
         return max(self.rms / (other.rms or 1e-30), self.velocity / (other.velocity or 1e-30))
+
+
+def nominal_of(hz: float) -> int:
+    return min(MAINS_HZ, key=lambda nominal: abs(nominal - hz))
 
 
 def folded(hz: np.ndarray, rate_hz: float) -> np.ndarray:

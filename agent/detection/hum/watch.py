@@ -11,7 +11,7 @@ SLOW_RATE_HZ = 900  # enough for the seventh harmonic, and for the shaft's order
 MEMORY_S = 8.0  # parts the grid from a motor that slips by half a per cent
 PIECE_S = 0.25  # the bands are measured in pieces of this length
 BANDS_HZ = np.array([50, 60, 150, 180])
-# A band is suspect when it has grown by that much: of the machine's velocity at 50 Hz, or of its RMS.
+# A band is suspect when it has moved by that much: of the machine's velocity at 50 Hz, or of its RMS.
 OF_VELOCITY, OF_RMS = np.array([0.25, 0.25, np.inf, np.inf]), np.array([0.25, 0.25, 0.05, 0.05])
 SHORTEST_S, DECIDED_S = 1.5, 3.0  # of a suspicion: when it is first examined, and when it is dropped
 FOLLOW_UP_S, ROUTINE_S = 4.0, 30.0  # between examinations: after a suspicion, and while nothing happens
@@ -32,7 +32,7 @@ class Watch:
         self._filters = _band_filters(max(round(PIECE_S * slow_hz), 2), slow_hz)
         self._most = round(MEMORY_S * slow_hz)
         self._slow, self._end = np.empty(0, np.float32), 0  # the slowed samples, and the position at which they end
-        self._limits = np.zeros(len(BANDS_HZ))
+        self._lowest = self._highest = np.zeros(len(BANDS_HZ))
         self._due = 0
         self.suspect_from: int | None = 0
 
@@ -48,7 +48,7 @@ class Watch:
         self._slow = np.concatenate([self._slow[max(len(self._slow) + count - self._most, 0) :], new])
         if self.suspect_from is None:
             levels = self._levels(self._slow[-count - len(self._filters) :])
-            if (over := levels > self._limits).any():
+            if (over := (levels > self._highest) | (levels < self._lowest)).any():
                 pieces = len(levels) - int(over.any(axis=1).argmax())
                 self.suspect_from = self._end - pieces * len(self._filters) * self._merged
 
@@ -70,9 +70,9 @@ class Watch:
         """Take the bands' levels as usual, except for the last second, in which hum may have just begun."""
         if self.age_s < DECIDED_S:
             return
-        levels = self._levels(self._slow)[: -round(1 / PIECE_S)]
+        levels = self._levels(self._slow)[-round((DECIDED_S + 1) / PIECE_S) : -round(1 / PIECE_S)]
         margins = np.minimum(OF_VELOCITY * (machine.velocity or 1e-30) * BANDS_HZ, OF_RMS * machine.rms)
-        self._limits = levels[-round(DECIDED_S / PIECE_S) :].max(axis=0, initial=0) + margins
+        self._lowest, self._highest = levels.min(axis=0) / 2 - margins, levels.max(axis=0) + margins
         pause = ROUTINE_S if is_settled and self.suspect_from is None else FOLLOW_UP_S
         self._due, self.suspect_from = self._buffer.end + round(pause * self._buffer.rate_hz), None
 

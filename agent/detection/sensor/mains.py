@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.detection.hum.grid import MAINS_HZ, ODD, grid_line, shows_a_machine
-from agent.detection.hum.spectrum import Spectrum, slowed
+from agent.detection.hum.grid import ODD, grid_line, shows_a_machine
+from agent.detection.hum.spectrum import MAINS_HZ, Spectrum, nominal_of, slowed
 
 SURE_S = 0.5  # a shorter stretch cannot tell a slipping motor by frequency, so the third harmonic must speak too
 FEWEST_CYCLES = 3
 LEAST_SHARE = 0.25  # of the signal's power; less moves the RMS by under 15 %
 WORKING_RATE_HZ = 2000  # enough for the harmonics that are tested
 FAINT_HARMONIC = 1e-4  # of a line's power
-IN_STEP = 0.005  # a shaft whose given speed is this close to the grid's does not slip
 
 
 class Hum(NamedTuple):
     hz: int
     is_bare: bool  # with no harmonics and no machine beneath it, as from a shaker or a generator
+    may_be_the_shaft: bool  # then it is hum only if the rest of the machine's vibration has vanished
 
 
 def mains_hum(samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least_rms: float) -> Hum | None:
@@ -35,13 +35,9 @@ def mains_hum(samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least
     second, *odd = spectrum.at(line.hz * np.r_[2, ODD])
     if spectrum.seconds < SURE_S and odd[0] < max(2 * second, 25 * FAINT_HARMONIC * line.power):
         return None
-    is_alone = not shows_a_machine(spectrum, line.hz)
+    is_alone = not shows_a_machine(spectrum, line.hz, np.sqrt(line.power))
     higher = line.hz * np.arange(2, ODD[-1] + 1)
     has_harmonics = bool((spectrum.stands_out(higher) & (spectrum.at(higher) > FAINT_HARMONIC * line.power)).any())
-    if line.claim.owner == "unknown" and shaft_hz:
-        slips = abs(round(line.hz / shaft_hz) * shaft_hz / line.nominal_hz - 1) > IN_STEP
-        if not (slips and is_alone and has_harmonics and max(odd) > second):
-            return None  # else it is an open cable, as a shaft would shake more than that
-    elif line.claim.owner == "unknown" and not is_alone:
-        return None
-    return Hum(line.nominal_hz, is_alone and not has_harmonics)
+    # A shaft that shakes the sensor at nothing else, and has stronger odd harmonics than even ones, is an open cable.
+    is_open_cable = is_alone and (not shaft_hz or (has_harmonics and max(odd) > second))
+    return Hum(nominal_of(line.hz), is_alone and not has_harmonics, line.claim.owner == "unknown" and not is_open_cable)
