@@ -237,7 +237,9 @@ class Canceller:
         event.end, event.shares = self.ready_to, follower.caps
         unfit = subtraction.unfit() if subtraction.is_parted else [(start, self.ready_to)]
         self._news += event.cuts([] if self._now.bad_kind else unfit, buffer.released, self.ready_to, False)
-        if subtraction.is_parted and event.start is None:
+        # A stretch in which an open cable was closed shows both hum and a machine, so one more step must confirm it.
+        is_confirmed = self._final or not self._now.bad_kind or subtraction.made_at < buffer.end
+        if subtraction.is_parted and is_confirmed and event.start is None:
             event.rms, event.keeps_second = follower.size(1.0).rms, subtraction.has_second and not follower.caps.get(2)
             self._news.append(event.open(start))
 
@@ -247,7 +249,12 @@ class Canceller:
         end = max(end, start)
         subtraction.write(end)
         unfit = subtraction.unfit(end) + ([] if self.is_on else [(start, end)])
-        self._news += event.cuts(unfit, buffer.released, min(end + self._samples(2 * PIECE_S), buffer.end), True)
+        self._news += event.cuts(
+            [] if self._now.bad_kind else unfit,
+            buffer.released,
+            min(end + self._samples(2 * PIECE_S), buffer.end),
+            True,
+        )
         self._subtraction, self.changed_from = None, subtraction.changed_from
         event.end = self._watch.suspect_from = end
         self._event = event if self.is_on else None

@@ -27,7 +27,7 @@ class Subtraction:
         self, buffer: SignalBuffer, hz: float, since: int, shaft_hz: float | None, before: Before | None
     ) -> None:
         """The hum has been there `since` that position. `before` is given if it was not there earlier."""
-        self._buffer, self._before = buffer, before
+        self._buffer, self._before, self.made_at = buffer, before, buffer.end
         raw = self._spectrum(max(since, buffer.end - self._samples(FIRST_S)))
         hz = refined(raw, hz)
         orders = harmonics(raw, hz)
@@ -86,9 +86,7 @@ class Subtraction:
             return silent_from if buffer.end - silent_from >= self._samples(SILENT_S) else None
         hum = follower.size(SILENT_S)
         self._largest = max(self._largest, hum)
-        is_gone = hum.share_of(self._largest) < FAINT and (
-            hum.share_of(self.machine) < FAINT or hum.rms < self._largest.rms / 50
-        )
+        is_gone = hum.share_of(self._largest) < (FAINT if hum.share_of(self.machine) < FAINT else FAINT**2)
         return follower.faded_at() if is_gone else None
 
     def survey(self) -> bool:

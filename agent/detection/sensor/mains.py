@@ -20,11 +20,15 @@ FAINT_HARMONIC = 1e-4  # of a line's power
 class Hum(NamedTuple):
     hz: int
     is_bare: bool  # with no harmonics and no machine beneath it, as from a shaker or a generator
-    may_be_the_shaft: bool  # then it is hum only if the rest of the machine's vibration has vanished
 
 
-def mains_hum(samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least_rms: float) -> Hum | None:
-    """Hum of at least `least_rms` that is a large part of the samples."""
+def mains_hum(
+    samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least_rms: float, machine_is_gone: bool = False
+) -> Hum | None:
+    """Hum of at least `least_rms` that is a large part of the samples.
+
+    A line that may be the shaft's is hum only if the rest of the machine's vibration is gone.
+    """
     if len(samples) < FEWEST_CYCLES * rate_hz / MAINS_HZ[0]:
         return None
     merged = max(int(rate_hz // WORKING_RATE_HZ), 1)
@@ -38,6 +42,8 @@ def mains_hum(samples: np.ndarray, rate_hz: float, shaft_hz: float | None, least
     is_alone = not shows_a_machine(spectrum, line.hz, np.sqrt(line.power))
     higher = line.hz * np.arange(2, ODD[-1] + 1)
     has_harmonics = bool((spectrum.stands_out(higher) & (spectrum.at(higher) > FAINT_HARMONIC * line.power)).any())
-    # A shaft that shakes the sensor at nothing else, and has stronger odd harmonics than even ones, is an open cable.
-    is_open_cable = is_alone and (not shaft_hz or (has_harmonics and max(odd) > second))
-    return Hum(nominal_of(line.hz), is_alone and not has_harmonics, line.claim.owner == "unknown" and not is_open_cable)
+    # No shaft shakes the sensor at nothing else, and more at its odd harmonics than at its second.
+    is_open_cable = machine_is_gone or (is_alone and (not shaft_hz or (has_harmonics and max(odd) > second)))
+    return (
+        Hum(nominal_of(line.hz), is_alone and not has_harmonics) if line.claim.owner == "hum" or is_open_cable else None
+    )
