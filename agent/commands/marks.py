@@ -27,7 +27,7 @@ class Acknowledgement(msgspec.Struct, frozen=True):
         if isinstance(news, Limit):
             known = news.state == "closed" or (news.zone is not None and news.zone <= self.zone)
             return self if known else None
-        if news.cause and self.cause and news.cause != self.cause:
+        if self.cause and news.cause not in (None, "noise", self.cause):  # a far sensor hears any fault as noise
             return None
         if isinstance(news, Degradation):
             return self if news.stage <= self.stage_now else None

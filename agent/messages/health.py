@@ -40,6 +40,8 @@ class ChannelHealth(msgspec.Struct):
     zone: Zone | None = None
     defect: Defect | None = None
     machine: str | None = None
+    reason: str = ""  # of its status
+    limits: list[str] = []  # without a machine: a sentence for each limit that it is over
     acknowledged: bool = False  # as in its state
     shelved_until: str | None = None
 

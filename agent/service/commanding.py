@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Mapping
 
+from msgspec.structs import replace
+
 from agent.commands.board import AlarmBoard
 from agent.commands.desk import CommandDesk
 from agent.commands.equipment import Owner, Waveform
@@ -15,6 +17,7 @@ from agent.history.history import History
 from agent.machine.verdict import verdict_of
 from agent.messages.base import Message
 from agent.messages.command import Command, Reply
+from agent.messages.condition import Limit
 from agent.messages.detection import State
 from agent.messages.health import ChannelHealth
 from agent.messages.machine import MachineState
@@ -39,10 +42,19 @@ class Commanding:
     ) -> None:
         self._shared, self._runners, self._history = shared, runners, history
         self._owners: tuple[Config, dict[str, Owner]] = shared.config, {}  # by channel, as matching patterns is slow
+        self._limits: dict[str, list[str]] = {}  # by channel without a machine
         self._ledger = Ledger(shared.state_dir)
         self.board = AlarmBoard(self._ledger, self)
         self._desk = CommandDesk(self._ledger, self.board, self)
         self.intake = Intake(lambda: shared.config, self._desk.carry_out, orders.post)
+
+    def follow(self, message: Message) -> Message:
+        """See a message before it is published, and return it with its marks."""
+        if isinstance(message, State | Limit) and self.owner_of(message.channel).kind == "channel":
+            runner = self._runners().get(message.channel)
+            standing = runner.standing if runner else None
+            self._limits[message.channel] = list(standing.limits.values()) if standing else []
+        return self.board.follow(message)
 
     def problems(self) -> list[str]:
         """Safe from any thread, as are the marked machines and channels."""
@@ -57,8 +69,9 @@ class Commanding:
     def _marked_health(self, runner: ChannelRunner) -> ChannelHealth:
         owner = self.owner_of(runner.name)
         health = self.board.marked(runner.health(), owner)
-        health.machine = owner.name if owner.kind == "machine" else None
-        return health
+        if owner.kind == "machine":
+            return replace(health, reason=runner.state.reason, machine=owner.name)
+        return replace(health, reason=runner.state.reason, limits=self._limits.get(runner.name, []))
 
     def obey(self, command: Command) -> Reply:
         return self.intake.run(command, ORIGIN)

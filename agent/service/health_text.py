@@ -93,6 +93,8 @@ def _warnings(health: Health) -> Iterator[str]:
     for name, channel in health.channels.items():
         if not channel.machine and (findings := "; ".join(_machine_findings(channel))):
             yield f"{name}: {findings}{_marks(channel)}"
+        if channel.reason and channel.kind != "gap":  # a gap is its source's error
+            yield f"{name}: {channel.reason}"
     yield from filter(None, [health.broker.error, *health.broker.warnings, health.outbox.warning, *health.problems])
     for source in health.sources:
         if source.error:
@@ -100,7 +102,9 @@ def _warnings(health: Health) -> Iterator[str]:
 
 
 def _machine_findings(channel: ChannelHealth) -> Iterator[str]:
-    if channel.zone in ZONE_WARNINGS:
+    if channel.limits:  # the zones C and D are among them
+        yield from (sentence.removesuffix(".") for sentence in channel.limits)
+    elif channel.zone in ZONE_WARNINGS:
         yield f"vibration is in zone {channel.zone}, {ZONE_WARNINGS[channel.zone]}"
     if channel.defect:
         yield f"signs of a defect: {_spaced(channel.defect)}"

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -14,7 +14,7 @@ from agent.errors import RunError, UsageError
 from agent.messages.base import Message
 from agent.messages.command import Reply
 from agent.messages.health import Health
-from agent.service.channel_runner import ChannelRunner
+from agent.messages.machine import MachineState
 from agent.service.checks import check_offline
 from agent.service.commanding import Commanding
 from agent.service.control import ControlServer, Request
@@ -24,8 +24,9 @@ from agent.service.memory import Memory
 from agent.service.notify import Notifier
 from agent.service.orders import Orders
 from agent.service.pipeline import Pipeline
+from agent.service.pipelines import Pipelines
 from agent.service.problems import FORESEEN, Problems
-from agent.service.reload import channel_settings, check_reloadable, same_input
+from agent.service.reload import channel_settings, check_reloadable
 from agent.service.shared import SharedServices
 from agent.service.state_folder import claimed, state_folder
 from agent.upstream.sender import Sender, SinkSender
@@ -36,7 +37,6 @@ log = logging.getLogger(__name__)
 TURN_S = 0.2
 BEAT_S, STATUS_LINE_S = 1.0, 3.0
 STALLED_S = 10.0
-CLOSE_SOURCES_S = 2.0
 DELIVER_S = 15.0  # once the sources have ended, the wait for a broker that acknowledges nothing
 REFUSED = "the new config is refused, and the old one runs on"
 
@@ -70,7 +70,7 @@ class Service:
             lambda: self._sender.flush(),
             self._extras,
         )
-        self._pipelines: list[Pipeline] = []
+        self._pipelines = Pipelines(self._shared, self._note_progress)
         self._started_at = self._turned_at = time.monotonic()
         self._sender_working = True
 
@@ -85,7 +85,7 @@ class Service:
             stack.callback(control.stop)
             self._sender: Sender = SinkSender(config, self._sink) if self._sink else Uplink(config, self._state_dir)
             stack.callback(self._close_sender)
-            self._commanding = Commanding(self._shared, self._runners, self._extras.history, self._orders)
+            self._commanding = Commanding(self._shared, self._pipelines.runners, self._extras.history, self._orders)
             self._extras.intake = self._commanding.intake
             self._sender.start()
             self._extras.history.start()
@@ -93,7 +93,8 @@ class Service:
             stack.callback(self._extras.stop)
             for start in self._extras.starters(config).values():
                 start()
-            if self._start(self._plan(config), {}):
+            self._pipelines.start(self._pipelines.plan(config), {}, lambda: self._stopping)
+            if not self._pipelines.incomplete:
                 self._sender.retire_unannounced()
             control.start()
             self._notifier.ready()
@@ -101,7 +102,7 @@ class Service:
                 self._work()
             finally:
                 self._notifier.stopping()
-                self._close(self._pipelines)
+                self._pipelines.close(but_for=[])
                 self._finish_extras()
             self._deliver()
         return int(any(pipeline.failed for pipeline in self._pipelines))
@@ -136,21 +137,6 @@ class Service:
             ],
         )
 
-    def _runners(self) -> dict[str, ChannelRunner]:
-        return {runner.name: runner for pipeline in self._pipelines for runner in pipeline.runners}
-
-    def _start(self, pipelines: list[Pipeline], earlier: Mapping[str, ChannelRunner]) -> bool:
-        """Start those that do not run yet. That can be slow, so a stop cuts it short, and the result is then False."""
-        for pipeline in pipelines:
-            if pipeline not in self._pipelines:
-                if self._stopping:
-                    return False
-                self._pipelines = [*self._pipelines, pipeline]
-                pipeline.start(earlier)
-        self._pipelines = pipelines
-        self._shared.machines.settle()
-        return True
-
     def _work(self) -> None:
         beat_at, status_at = 0.0, 0.0 if os.environ.get("NOTIFY_SOCKET") else math.inf
         while not self._stopping and not all(pipeline.finished for pipeline in self._pipelines):
@@ -173,23 +159,13 @@ class Service:
             self._notifier.progress()
 
     def _publish(self, message: Message) -> None:
+        if self._pipelines.incomplete and isinstance(message, MachineState):
+            return  # it may lack the very channel that is in alarm
         with self._problems.contained("acknowledgements"):
-            message = self._commanding.board.follow(message)
+            message = self._commanding.follow(message)
         self._sender.publish(message)
         for consequence in self._extras.follow(message):
             self._publish(consequence)
-
-    def _close(self, pipelines: list[Pipeline]) -> None:
-        """Judge what has already arrived, then end the channels."""
-        for pipeline in pipelines:
-            pipeline.stop()
-        deadline = time.monotonic() + CLOSE_SOURCES_S
-        for pipeline in pipelines:
-            pipeline.join(deadline - time.monotonic())
-        for pipeline in pipelines:
-            while pipeline.turn():
-                self._note_progress()
-            pipeline.finish()
 
     def _finish_extras(self) -> None:
         for message in self._extras.finish():
@@ -231,7 +207,7 @@ class Service:
             config = self._read_config()
             check_reloadable(self._shared.config, config)
             check_offline(config)
-            pipelines = self._plan(config)
+            pipelines = self._pipelines.plan(config)
             self._extras.prepare(config)
         except FORESEEN as error:
             self._problems.note(REFUSED, error)
@@ -244,22 +220,14 @@ class Service:
         if idle := self._extras.starters(config):
             raise RunError(f"the new config runs, but without {', '.join(idle)}; `vibgate status` gives the cause")
 
-    def _plan(self, config: Config) -> list[Pipeline]:
-        """The pipelines for a new config: running ones where the input is the same, else new ones not yet started."""
-        running = [each for each in self._pipelines if same_input(each.settings, self._shared.config, config)]
-        return [
-            next((each for each in running if each.settings == settings), None)
-            or Pipeline(settings, settings.build(config.mqtt), self._shared)
-            for settings in config.sources
-        ]
-
     def _switch(self, config: Config, pipelines: list[Pipeline]) -> None:
-        old, names, machines = self._shared.config, set(self._runners()), set(self._shared.machines.states())
+        old = self._shared.config
+        names, machines = set(self._pipelines.runners()), set(self._shared.machines.states())
         self._problems.clear()
-        self._close([each for each in self._pipelines if each not in pipelines])
+        self._pipelines.close(but_for=pipelines)
         if (settings := channel_settings(config)) != self._channel_settings:
             self._channel_settings = settings
-            for runner in self._runners().values():
+            for runner in self._pipelines.runners().values():
                 runner.finish()
         self._shared.config = config
         self._sender.reconfigure(config)
@@ -268,15 +236,15 @@ class Service:
         for section, start in self._extras.starters(config).items():
             with self._problems.contained(section):
                 start()
-        earlier = self._runners()
-        self._pipelines = [each for each in self._pipelines if each in pipelines]
-        for pipeline in self._pipelines:
+        earlier, kept = self._pipelines.runners(), [each for each in self._pipelines if each in pipelines]
+        for pipeline in kept:
             pipeline.yield_names()
-        for runner in self._runners().values():
-            self._extras.show(self._commanding.board.follow(runner.state))
-        self._shared.machines.reconfigure(config, [device for each in self._pipelines for device in each.devices])
-        if self._start(pipelines, earlier):
-            for name in names - set(self._runners()):
+            for runner in pipeline.runners:
+                self._extras.show(self._commanding.follow(runner.state))  # for an output that has just started
+        self._shared.machines.reconfigure(config, [device for each in kept for device in each.devices])
+        self._pipelines.start(pipelines, earlier, lambda: self._stopping)
+        if not self._pipelines.incomplete:
+            for name in names - set(self._pipelines.runners()):
                 self._sender.retire(name)
             for name in machines - set(self._shared.machines.states()):
                 self._sender.retire(name, "machine")

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import soundfile
@@ -51,7 +53,7 @@ def test_an_alarm_is_handled_on_the_gateway(broker, tmp_path, capsys):
         room.wait_for("fan/state", acknowledged=True)
         assert "--hours" in vibgate("shelve", "pump", "--hours", "nan", status=2)
         vibgate("shelve", "pump", "--hours", 2)
-        assert "(shelved until" in vibgate("status")
+        assert re.search(r"(?s)pump .*\(shelved until.*! fan: [^\n]*limit[^\n]*\(acknowledged\)", vibgate("status"))
         assert "nothing to clear" in vibgate("clear", "de-*")
 
         vibgate("waveform", "de-*", "--folder", tmp_path)

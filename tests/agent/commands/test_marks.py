@@ -19,7 +19,7 @@ def limit(zone=None, state="open"):
 
 
 STAYS = {
-    "the same fault reaches another sensor": [event(2, "unbalance"), event(1), limit("C")],
+    "the same fault reaches another sensor": [event(2, "unbalance"), event(1), event(1, "noise"), limit("C")],
     "it calms down": [verdict(stage_now=0, zone="A", cause=None), limit("C", "closed"), limit(state="closed")],
     "it wavers without an event": [verdict(stage_now=1, zone="B"), verdict()],
     "the sensors die": [verdict(status="unknown", zone=None), verdict(), limit("C")],

@@ -50,3 +50,8 @@ def test_machines_come_first_and_one_fault_is_one_warning():
         "fan good 0 0 - - -",
     ]
     assert warnings(shown) == ["! pump: Change the bearing."]
+
+
+def test_a_bad_signal_is_a_warning_with_its_reason():
+    flat = ChannelHealth("bad", "flatline", 0, 12_000, 5, reason="The signal is stuck.")
+    assert warnings(lines(health_of(de=flat))) == ["! de: The signal is stuck."]

@@ -7,7 +7,7 @@ from http.client import HTTPConnection
 import pytest
 from msgspec.structs import replace
 
-from agent.config.condition import SummarySettings
+from agent.config.condition import MachineSettings, SummarySettings
 from agent.config.detection import DetectionSettings
 from agent.config.sparkplug import SparkplugSettings
 from agent.config.upstream import UpstreamSettings
@@ -109,7 +109,10 @@ def test_a_reload_is_no_success_while_a_part_does_not_start(tmp_path, monkeypatc
 @pytest.mark.parametrize("on_reload", [False, True])
 def test_after_a_stop_no_further_source_is_started(tmp_path, monkeypatch, on_reload):
     sources = [by_hand(Hand(), name) for name in "abc"]
-    agent, start = InProcess(tmp_path, *sources[: 1 if on_reload else 3]), Pipeline.start
+    agent, start = (
+        InProcess(tmp_path, *sources[: 1 if on_reload else 3], machines=[MachineSettings(name="m")]),
+        Pipeline.start,
+    )
 
     def stop_at_the_second(pipeline, earlier):
         start(pipeline, earlier)
@@ -121,3 +124,4 @@ def test_after_a_stop_no_further_source_is_started(tmp_path, monkeypatch, on_rel
     agent.service.reload()
     assert agent.service.run() == 0
     assert (bool(statuses(agent, "b")), statuses(agent, "c"), sources[2].hand.opened) == (True, [], 0)
+    assert len(agent.messages["m/machine"]) == on_reload, "no verdict is made from a part of the channels"
