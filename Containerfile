@@ -22,6 +22,7 @@ RUN useradd --uid 8750 --user-group --no-create-home --shell /usr/sbin/nologin v
 ENV PATH=/opt/vibgate/bin:/usr/bin:/bin STATE_DIRECTORY=/var/lib/vibgate OPENBLAS_NUM_THREADS=1 ORT_DISABLE_TELEMETRY=1
 USER vibgate
 VOLUME /var/lib/vibgate
-HEALTHCHECK --interval=30s --timeout=20s --start-period=60s CMD ["vibgate", "status", "--check"]
+HEALTHCHECK --interval=30s --timeout=20s --start-period=60s \
+    CMD ["vibgate", "status", "--check", "-c", "/etc/vibgate/config.yaml"]
 ENTRYPOINT ["vibgate"]
 CMD ["run", "-c", "/etc/vibgate/config.yaml"]
