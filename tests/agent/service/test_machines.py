@@ -51,7 +51,7 @@ def test_an_alarm_is_the_first_verdict_after_a_restart_and_can_be_cleared_before
     with (agent := start()[1]):
         first = agent.wait_for("pump/machine")
         assert (first["status"], first["worst_channel"]) == ("alarm", "nde")
-        agent.service._orders.call(agent.service._runners()["nde"].clear_alarm)
+        agent.service._orders.call(agent.service._pipelines.runners()["nde"].clear_alarm)
     with (agent := start()[1]):
         assert agent.wait_for("nde/state", armed=True)["stage"] == 0
     assert "alarm" not in verdicts(agent)
