@@ -144,7 +144,16 @@ class Exam:
         buffer, context = self.known.buffer, self.known.context
         least_rms = FAINT * self.known.history.standstill.running_rms
         samples = buffer.bridged(*buffer.clamp(*self.span))
-        return mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms) if self.now else None
+        return (
+            mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms, self._is_quieter)
+            if self.now
+            else None
+        )
+
+    @property
+    def _is_quieter(self) -> bool:
+        """Whether the machine's vibration is gone from most bands."""
+        return bool(self.now and self.usual and median(self.now.bands - self.usual.bands) < 2 * np.log(0.5))
 
     @property
     def is_bare_tone(self) -> bool:
@@ -152,10 +161,9 @@ class Exam:
 
     @cached_property
     def hum(self) -> Diagnosis | None:
-        if not self._mains or not self.now:
+        if not self._mains:
             return None
-        machine_gone = self.usual is not None and median(self.now.bands - self.usual.bands) < 2 * np.log(0.5)
-        return diagnosis_of("open_cable" if machine_gone else "mains", self._mains.hz)
+        return diagnosis_of("open_cable" if self._is_quieter else "mains", self._mains.hz)
 
     @property
     def finds_no_machine(self) -> bool:
