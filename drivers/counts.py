@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+_HOLLOW = 1 / 32  # of the range, to each side of its middle, where no value may lie
 _FEWEST_VALUES = 128
 _FEWEST_COUNTS = 240  # in the range
 _FEWEST_LEVELS = 3  # on each side of the wrap; fewer are spikes or rails
@@ -30,18 +31,18 @@ def find_wrap(values: NDArray[Any]) -> Wrap | None:
     """For signed counts that were read as unsigned, or the reverse, also after they were scaled.
 
     Such values keep to both ends of their range, and become one smooth signal when the ends are joined. A signal that
-    fills more than three quarters of the range is not recognised.
+    fills nearly all of the range is not recognised.
     """
     if len(values) < _FEWEST_VALUES:
         return None
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    middle, eighth = (low + high) / 2, (high - low) / 8
-    if not 0 < eighth < 1e30 or np.any(np.abs(values[:: 1 + len(values) // 512] - middle) < eighth):
+    middle, hollow = (low + high) / 2, (high - low) * _HOLLOW
+    if not 0 < hollow < 1e30 or np.any(np.abs(values[:: 1 + len(values) // 512] - middle) < hollow):
         return None
     values = values[np.isfinite(values)].astype(np.float64)
     levels, upper = np.unique(values), values > middle
     if (
-        np.any(np.abs(levels - middle) < eighth)
+        np.any(np.abs(levels - middle) < hollow)
         or not _FEWEST_LEVELS <= np.count_nonzero(levels > middle) <= len(levels) - _FEWEST_LEVELS
     ):
         return None
@@ -82,23 +83,29 @@ class CountMender:
     def __init__(self, names: Sequence[str], warn: Callable[[str], None]) -> None:
         self._names, self._warn = names, warn
         self._wraps: dict[int, tuple[Wrap, bool]] = {}  # by channel, with `upwards`
+        self._watched = list(range(len(names)))
         self._offsets: NDArray[np.float64] | None = None
         self._earlier: NDArray[Any] | None = None  # a frame of the last block
 
     def mended(self, values: NDArray[Any]) -> NDArray[Any]:
         """`values` are (frames, channels)."""
-        for at, name in enumerate(self._names):
-            wrap = None if at in self._wraps else find_wrap(values[:, at])
-            # A signed channel that begins to wrap only later has overflowed, and that is for the detector to cut.
-            if wrap and (wrap.low == 0 or self._earlier is None):
+        for at in self._watched:
+            if wrap := find_wrap(values[:, at]):
                 # What was passed on before must not jump away from what follows.
                 self._wraps[at] = wrap, self._earlier is not None and self._earlier[at] > wrap.low + wrap.span / 2
                 self._warn(
-                    f"{name} jumps between {wrap.low:g} and {wrap.low + wrap.span:g}, as counts do that were saved "
+                    f"{self._names[at]} jumps between {wrap.low:g} and {wrap.low + wrap.span:g}, as counts do that were saved "
                     "with the wrong sign; the jumps are taken out"
                 )
-        if len(values):
+        if self._wraps and self._earlier is None and len(values):  # an axis that gravity keeps below 0 never jumps
+            wrap, _ = next(iter(self._wraps.values()))
+            negative = (values.min(axis=0) > wrap.low + 0.6 * wrap.span) & (values.max(axis=0) < wrap.low + wrap.span)
+            self._wraps |= dict.fromkeys(np.flatnonzero(negative).tolist(), (wrap, False))
+        if len(values) >= _FEWEST_VALUES:
             self._earlier = values[-1].copy()
+            # A signed channel that begins to wrap only later has overflowed, and that is for the detector to cut.
+            self._watched = [at for at in self._watched if not (values[:, at] < 0).any()]
+        self._watched = [at for at in self._watched if at not in self._wraps]
         if self._wraps:
             values = values.astype(np.float64)
             for at, (wrap, upwards) in self._wraps.items():

@@ -37,7 +37,7 @@ _FORMATS = (
     _Format("arrays.npy", rb"\x93NUMPY|PK\x03\x04.{26}[^\0/]{1,100}\.npy", (".npy", ".npz")),
     _Format("tables.lvm", rb"LabVIEW Measurement", (".lvm",)),
     _Format("convert.archive", rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|PK\x03\x04|PK\x05\x06"),
-    _Format("convert.json_table", rb'\s*(\{\s*"|\[\s*[\[{]|\[\s*(-?[\d.eE+-]+|"[^"]*"|null|NaN)\s*,)'),
+    _Format("convert.json_table", rb'\s*(null\s+)*(\{\s*"|\[\s*[\[{]|\[\s*(-?[\d.eE+-]+|"[^"]*"|null|NaN)\s*,)'),
     _Format("convert.json_table", rb"((//|/\*|#|```)[^\n]*\n\s*)+[\[{]\s*\n"),
     _Format("convert.serial_text", rb""),
 )

@@ -16,7 +16,8 @@ class StampGaps:
     """Of one device's stream.
 
     Stamps count only once they have proved exact: each has moved on by a whole number of messages. Stamps that are
-    taken at sending jitter more than that, and show no loss.
+    taken at sending jitter more than that, and show no loss. Nor does a step that is longer than the wait for it:
+    the clock was set.
     """
 
     def __init__(self) -> None:
@@ -38,6 +39,6 @@ class StampGaps:
         is_exact = round(messages) >= 1 and abs(messages - round(messages)) < _EXACT
         self._exact_steps = self._exact_steps + 1 if is_exact else 0
         lost = (round(messages) - 1) * frames
-        if self._exact_steps <= _PROOFS or lost / block.rate_hz > min(waited_s + HOLD_S, MAX_GAP_S):  # a clock was set
+        if not lost or self._exact_steps <= _PROOFS or lost / block.rate_hz > min(waited_s + HOLD_S, MAX_GAP_S):
             return block
         return replace(block, lost=lost, counted=True)

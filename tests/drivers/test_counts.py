@@ -44,3 +44,8 @@ def test_a_signal_that_overflows_is_not_mended():
     mender, overflown = CountMender(["x"], pytest.fail), (3000 * TONE + 32_768).astype(np.uint16).view(np.int16)
     for values in (100 * TONE, overflown):
         np.testing.assert_array_equal(mender.mended(values[:, None])[:, 0], values)
+
+
+def test_an_axis_that_stays_negative_gets_its_sign_with_the_others():
+    counts = np.c_[20_000 * TONE, 50 * NOISE - 16_384, 50 * NOISE + 16_384].round()
+    np.testing.assert_array_equal(CountMender("xyz", print).mended(counts % 65_536), counts)

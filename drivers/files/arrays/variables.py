@@ -67,11 +67,17 @@ class Variables:
         singles += [((*owner, key), value) for owner, own in self.attributes.items() for key, value in own.items()]
         for depth in reversed(range(len(address))):
             taken = {other[depth] for other in self.arrays if other[:depth] == address[:depth] and other[depth:]}
-            for key, value in sorted(singles, key=lambda single: len(single[0])):
+            own = address[depth]
+            for key, value in sorted(singles, key=lambda single: (-_kinship(own, single[0][depth:]), len(single[0]))):
                 rest = key[depth:] if key[:depth] == address[:depth] else ()
                 # A branch without signals holds settings. What lies in one with signals describes those.
                 if rest and rest[0] not in taken and not rest[0].isdecimal():
-                    yield rest, value
+                    yield (rest[0].removeprefix(f"{own}_"), *rest[1:]), value
+
+
+def _kinship(name: str, other: Address) -> int:
+    """How many words they share, as `ch_2_data` and `ch_2_header` do."""
+    return sum(map(str.__eq__, name.split("_"), "".join(other[:1]).split("_")))
 
 
 def contents_of_variables(
@@ -114,7 +120,8 @@ def _signals(variables: Variables, address: Address, rate_hint: float | None) ->
     lists = [(key, value) for key, value in described if isinstance(value, list)]
     names = _for_each(sorted(lists, key=lambda pair: not any(pair[1])), _COLUMNS_NAME, count)
     gains = (value for key, value in near if _GAIN_NAME.fullmatch(".".join(key)) and isinstance(value, int | float))
-    gain, rate_hz = next(gains, 0) or 1.0, rate_among(described, is_given=bool(rate_hint))
+    is_plain = array.dtype.kind == "f" and (*address[:-1], "scale") in variables.numbers  # no counts, so no factor
+    gain, rate_hz = 1.0 if is_plain else next(gains, 0) or 1.0, rate_among(described, is_given=bool(rate_hint))
     missing, offset = [own[key] for key in _MISSING_NAMES if key in own], own.get("add_offset", 0) / gain
 
     def part(column: int, start: int, stop: int) -> Any:

@@ -19,6 +19,7 @@ _SHORTEST_SERIES = 16  # a shorter list holds axes, names or channels
 _HEAD_RECORDS = 1000  # give the columns
 _HEAD_BLOCKS = 64  # show whether an `id` is the sender's, or counts its messages
 _FILLER_KEY = re.compile(r"(?i)data|values?|samples|payload|channels|signals?|series|records|rows|results|readings")
+_PIECE_KEY = re.compile(r"(?i)part|chunk|seq|index|offset|count|frame|packet|block|^[in]$")
 _CHANNEL_COUNT_KEY = re.compile(r"(?i)(n|num)?_?(channels|axes)|(channel|axis)_?count")
 
 Keys = tuple[str, ...]
@@ -213,8 +214,13 @@ def _example(items: list[Any]) -> Any:
 
 
 def _names_sender(key: str, values: list[Any]) -> bool:
-    """A bare `id` may count the messages instead."""
-    return bool(KEY_HEADING.fullmatch(key)) or (key.lower() in ("id", "name") and len(set(values)) < len(values))
+    """It is named so, or its values take turns. A bare `id` may count messages instead, and a `part` pieces."""
+    count = len(set(values))
+    recurs = [earlier == later for earlier, later in zip(values, values[count:], strict=False)]
+    takes_turns = 1 < count < len(recurs) and sum(recurs) > 0.9 * len(recurs) and values[0] != values[1]
+    if key.lower() in ("id", "name"):
+        return count < len(values)
+    return bool(KEY_HEADING.fullmatch(key)) or (takes_turns and not (_PIECE_KEY.search(key) or names_setting(key)))
 
 
 def _holds_settings(record: Record) -> bool:

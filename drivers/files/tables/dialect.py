@@ -4,10 +4,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise, zip_longest
+from itertools import chain, pairwise, takewhile, zip_longest
 from pathlib import Path
 
 from drivers.files.contents import Unreadable
+from drivers.files.stated import names_setting
 from drivers.files.tables.cells import BLANKS, Kind, kind_of, padded, split
 from drivers.files.tables.headings import heading_cells, read_headings
 from drivers.files.text import (
@@ -72,6 +73,9 @@ def sniff(path: Path) -> Dialect:
         kinds, width = [*kinds, *(_kind([]) for _ in named[width:])], len(named)
     sound = _first_sound_row(lines, separator, kinds)
     first = _below_headings(lines[:sound], separator, kinds)
+    labels = list(takewhile(bool, ("".join(split(line, separator)[:1]) for line in lines[first:-2][:_SAMPLE_ROWS])))
+    if kinds[:2] == ["empty", "number"] and any(map(names_setting, labels)):
+        sound = first = first + len(labels)  # facts about each channel, with their names in a column of their own
     below = (split(line, separator) for line in lines[sound : sound + _SAMPLE_ROWS] if not is_comment(line))
     sample = [padded(row, width) for row in below if _fits(row, kinds)]
     headings, units, preamble = read_headings(lines[:first], separator, kinds)

@@ -13,7 +13,9 @@ from drivers.files.text import (
 )
 from drivers.files.units import g_per, is_unit, split_unit
 
-_NAME_KEY = re.compile(r"(?i)((channel|signal)[ _]?)?names?:?|channels?:?")  # heads the row of names among other facts
+_NAME_KEY = re.compile(
+    r"(?i)((channel|signal|trace)[ _]?)?names?:?|ch(annels?)?:?"
+)  # heads the row of names among other facts
 
 
 def read_headings(
@@ -35,7 +37,7 @@ def read_headings(
     names_at = next((at for at in nearest if at != units_at and not _is_setting(rows[at])), None)
     if names_at is not None and not _names_columns(rows[names_at]):
         is_title = len(rows[names_at][0].split()) > 3 or any(at > names_at and _is_setting(rows[at]) for at in rows)
-        keyed = (at for at in rows if _NAME_KEY.fullmatch(rows[at][0]) and len(kinds) > 1 and at + 2 in rows)
+        keyed = (at for at in reversed(rows) if _NAME_KEY.fullmatch(rows[at][0]) and len(kinds) > 1 and at + 2 in rows)
         names_at = next(keyed, None if is_title and len(kinds) == 1 else names_at)
     nothing = [""] * len(kinds)
     units = nothing if units_at is None else [cell.strip("()[]") for cell in rows[units_at]]
@@ -101,5 +103,5 @@ def _are_units(cells: Sequence[str]) -> bool:
 
 def _is_setting(cells: Sequence[str]) -> bool:
     """Such as `Rate,1000` or `Rate: 1000 Hz`, which are as wide as a narrow table by chance."""
-    valued = len(cells) > 1 and kind_of(cells[0]) == "text" and kind_of(cells[1]) != "text" and len(cells) < 4
+    valued = len(cells) > 1 and kind_of(cells[0]) == "text" and kind_of(cells[1]) != "text"
     return (valued and not re.search(r"(?i)time|^t$", cells[0])) or bool(re.search(r"[:=]\s*\d|^sep=", cells[0]))

@@ -93,7 +93,7 @@ def _is_numbered_key(dialect: Dialect, at: int) -> bool:
     few = len(cells) <= len(dialect.sample) / 3 and all(map(str.isdecimal, cells))
     return (
         few
-        and sum(kind in ("number", "moment") for kind in dialect.kinds) > 2
+        and sum(kind in ("number", "moment") for kind in dialect.kinds) > 2 - ("device" in dialect.headings[at].lower())
         and bool(_NUMBERED_KEY_HEADING.fullmatch(dialect.headings[at]))
     )
 

@@ -30,20 +30,22 @@ def packed_rows(
         count = len(heads)
         is_signal = names_axis(stem) or (bracket and (names_acceleration(stem) or stem.lower() == "samples"))
         is_named_so = is_signal and count > 4 and (bracket or (count > 7 and len(numbered) > 1))
-        if is_named_so or (count > 3 and (any(same_rate(count, each, 0.05) for each in per_row) or _run_on(heads))):
+        if is_named_so or (count > 3 and any(same_rate(count, each, 0.05) for each in per_row)) or _run_on(heads):
             return f"each row seems to hold {count} successive samples{stem and ' in '}{stem}; save one row for each"
+    heads = [field.head for field in channels]
+    if _run_on(heads) or (len(heads) % 3 == 0 and _run_on(heads[::3])):  # x, y, z, x, y, z
+        return f"each row seems to hold successive samples in its {len(heads)} columns; save one row for each"
     return None
 
 
 def _run_on(heads: Sequence[np.ndarray]) -> bool:
-    """Whether each column follows the one before it just as the next row's first follows the last: one signal."""
-    columns = np.vstack([np.array(heads)[:, :-1], heads[0][1:]])
-    columns = columns[:, np.isfinite(columns).all(axis=0)]
-    if columns.shape[1] < 16:
+    """Whether the rows, laid end to end, are one signal: its steps depend on their length, and not on their column."""
+    rows = np.column_stack(heads)[:2000]
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(heads) < 4 or len(rows) < 16:
         return False
-    neighbours, to_first = (
-        np.linalg.norm(each, axis=1) for each in (np.diff(columns, axis=0), columns[1:] - columns[0])
-    )
-    chance = 1.1 + 3 / math.sqrt(columns.shape[1])  # by which two such distances may differ
-    alike = all(each.max() < chance * each.min() for each in (neighbours, columns.std(axis=1)))
-    return bool(alike and to_first[:-1].max() > chance * to_first[:-1].min())
+    lags = range(1, min(len(heads), 8))
+    steps = np.array([np.linalg.norm((np.roll(rows, -lag) - rows)[:-1], axis=0) for lag in lags])
+    chance = 1.1 + 3 / math.sqrt(len(rows))  # by which two such sizes may differ
+    alike = all(sizes.max() < chance * sizes.min() for sizes in (*steps, rows.std(axis=0)))
+    return bool(alike and steps.mean(axis=1).max() > chance * steps.mean(axis=1).min())

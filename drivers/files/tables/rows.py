@@ -121,7 +121,7 @@ class Rows:
         return np.array(rows, float).reshape(-1, len(self._columns))
 
     def _check_settings(self, line: str, earlier: Sequence[str], number: int) -> None:
-        if change := change_between(earlier, line, self._dialect.decimal):
+        if line not in earlier and (change := change_between(earlier, line, self._dialect.decimal)):
             self._change = f"line {number}: {change}"
 
     def _row(self, cells: list[str], number: int) -> list[float] | None:

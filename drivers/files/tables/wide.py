@@ -34,7 +34,8 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
     ]
     fields, rows_guess = read_head(path, dialect, usable)
     settings = _settings_in_rows(dialect)
-    places = [list(settings.values()), dialect.preamble, last_text(path).splitlines()[1:]]  # the nearest first
+    beside = [";".join(row) for row in (dialect.headings, *dialect.sample)]  # notes among the first rows
+    places = [list(settings.values()), dialect.preamble, beside, last_text(path).splitlines()[1:]]
     stated_rate = next(filter(None, (rate_in(lines, dialect.decimal) for lines in places)), None)
     time, not_channels = find_time(fields, stated_rate or rate_hint)
     time = time and replace(time, clock=time.clock.settled_by(rate_hint))
@@ -42,7 +43,7 @@ def examine(path: Path, dialect: Dialect, rate_hint: float | None) -> Contents:
     if not channels:
         raise Unreadable("it has no column of numbers besides its time or index")
     fitted_rate = time.clock.rate_hz if time else None
-    _refuse_changes(path, dialect, {at: said for at, said in settings.items() if not fitted_rate or unit_in([said])})
+    _refuse_changes(path, dialect, {at: said for at, said in settings.items() if not (fitted_rate and rate_in([said]))})
     rate_hz, is_rough = fitted_rate or stated_rate, bool(time and fitted_rate and time.clock.is_uneven)
     start_time = _start_time(dialect, fields, time)
     fullest = max(np.isfinite(field.head).mean() for field in channels)

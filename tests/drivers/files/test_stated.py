@@ -25,6 +25,10 @@ TABLES = {
     + "\n"
     + PAIRED,
     "in rows of facts": "Channel,a,b\nRange,2,2\nUnit,mg,mg\nInterval (s),0.002,0.002\nProbe,10X,10X\n" + INDEXED,
+    "in a column of names": "Trace,a,b\nSize,400,400\nUnit,mg,mg\nSampleRate,500,500\n"
+    + "".join(f",{x},{y}\n" for x, y in SIGNAL),
+    "beside the first rows": "a (mg),b (mg),,\n" + BARE.replace("\n", ",,\n").replace(",,\n", ",Sampling,2 ms\n", 1),
+    "as a Fortran program writes": "IN UNITS OF MG\nDT= .0020 SEC\na,b\n" + BARE,
     "in a sentence": "Recorded at a scan rate of 0.5 kS/s. All values in mg.\na,b\n" + BARE,
     "below the table": "a,b\n" + BARE + "# cycle time: 2000 us\n# unit: mg\n",
     "in each row": "a,b,sample_rate,unit\n" + BARE.replace("\n", ",500,mg\n"),
@@ -54,6 +58,14 @@ def quantity(label, factor):
             }
         },
         {"data": SIGNAL * 1000, "setup": {"daq": {"timing": {"dt_ms": 2}}, "sensor": {"Unit": "mg"}}},
+        {
+            "c_1_data": SIGNAL[:, 0] * G,
+            "c_1_info": {"unit": "m/s2"},
+            "c_2": SIGNAL[:, 1],
+            "c_2_unit": "g",
+            "fs": 500,
+            "scale": 9,
+        },
         {"data": SIGNAL * G, "info": {"fs": "0.5 kHz"}, "comment": "acceleration in m/s^2", "label": "pump"},
     ],
 )
@@ -90,6 +102,7 @@ SAMPLE_LINES = "".join(json.dumps({"v": x}) + "\n" for x in SIGNAL[:, 0])
     [
         (json_lines({"rate": 4000}), "rate changes from 500 to 4000 Hz"),
         (json_lines({"unit": "mg"}), "unit changes from g to mg"),
+        (json_lines({"scale": 4}).replace('"g",', '"g", "scale": 2,'), "scale changes"),
         ('{"rate": 500}\n' + SAMPLE_LINES + '{"rate": 4000}\n' + SAMPLE_LINES, "rate changes from 500 to 4000"),
         ("a,b,fs\n" + BARE.replace("\n", ",500\n") + BARE.replace("\n", ",800\n"), "rate changes from 500 to 800"),
         (f"# fs=500\n{BARE}# fs=800\n{BARE}", "line 402: its rate changes"),
@@ -110,7 +123,8 @@ def test_a_measured_rate_that_wavers_is_no_change(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "senders", [{"device": (101, 102)}, {"id": "ab"}, {"info": ({"devEui": "0101"}, {"devEui": "0102"})}]
+    "senders",
+    [{"device": (101, 102)}, {"id": "ab"}, {"pump": (55, 66)}, {"info": ({"devEui": "0101"}, {"devEui": "0102"})}],
 )
 @pytest.mark.parametrize("rates", [(500, 500), (500, 800)])
 def test_each_sender_of_blocks_is_a_channel_with_its_own_rate_and_unit(tmp_path, senders, rates):

@@ -61,6 +61,7 @@ SPELLINGS = {
     "empty rows": PLAIN.replace("\n0.100,", "\n,,\n\n0.100,") + ",,\n" * 9,
     "index": each_line(PLAIN, lambda at, line: f"{at - 1 if at else ''},{line}"),
     "row number": each_line(PLAIN, lambda at, line: f"{at + 700 if at else 'No.'},{line}"),
+    "a mark before the first row": each_line(PLAIN, lambda at, line: ["Event,", "start,", ","][min(at, 2)] + line),
     "time last": each_line(PLAIN, lambda _, line: ",".join(np.roll(line.split(","), -1))),
     "side columns": each_line(PLAIN, lambda at, line: line + (f",21.{at % 3},ok" if at else ",Temp (°C),State")),
     "side columns in some rows": each_line(PLAIN, lambda at, line: line + (",9,8" * (at % 10 == 1) if at else ",P,T")),
@@ -223,6 +224,14 @@ def test_one_signal_that_is_wrapped_into_rows_is_refused_unless_its_columns_are_
     with pytest.raises(SourceError, match=f"{width} successive samples.*--channels"):
         open_recording(path, rate_hz=100)
     assert open_recording(path, rate_hz=100, channels=["1", "2"]).channels == ["ch1", "ch2"]
+
+
+@pytest.mark.parametrize(("heading", "axes"), [("a,b,c,d\n", 1), ("", 3)])
+def test_so_are_columns_with_other_names_and_wrapped_rows_of_three_axes(save, heading, axes):
+    signal = np.sin(np.arange(2000) / 5)[:, None] * [1, 2, 3][:axes] + noise(2000, axes) / 9
+    text = heading + "".join(",".join(map(str, row)) + "\n" for row in signal.reshape(-1, 4 * axes))
+    with pytest.raises(SourceError, match="successive samples"):
+        open_recording(save(text), rate_hz=100)
 
 
 @pytest.mark.parametrize("shared", [0, 1, 30])

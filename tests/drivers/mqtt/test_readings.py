@@ -55,11 +55,11 @@ def test_values_expire_each_at_its_own_age(feed, sender, clock):
 
 
 def test_an_unusable_message_is_counted_and_changes_nothing(feed, sender):
-    for payload in ('{"value": 1}', "x" * 129, "two\nlines", "1" * (2 << 20)):
+    for payload in ('{"value": 1}', "x" * 129, "two\nlines", '"milk\\ud83d"', '"milk\\uffff"', "1" * (2 << 20)):
         sender.publish("plc/plain", payload)
     sender.publish("plc/fan/state", '{"running": 0}')
     expect(feed, plain="kept", running=0)
-    assert feed.counters == {"malformed": 4, "oversized": 1}
+    assert feed.counters == {"malformed": 6, "oversized": 1}
 
 
 def test_subscribes_again_when_the_broker_returns(broker, feed, sender):
