@@ -94,8 +94,8 @@ class CountMender:
                 # What was passed on before must not jump away from what follows.
                 self._wraps[at] = wrap, self._earlier is not None and self._earlier[at] > wrap.low + wrap.span / 2
                 self._warn(
-                    f"{self._names[at]} jumps between {wrap.low:g} and {wrap.low + wrap.span:g}, as counts do that were saved "
-                    "with the wrong sign; the jumps are taken out"
+                    f"{self._names[at]} jumps between {wrap.low:g} and {wrap.low + wrap.span:g}, as counts do "
+                    "that were saved with the wrong sign; the jumps are taken out"
                 )
         if self._wraps and self._earlier is None and len(values):  # an axis that gravity keeps below 0 never jumps
             wrap, _ = next(iter(self._wraps.values()))
