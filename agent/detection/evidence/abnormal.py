@@ -204,9 +204,9 @@ class Passing(Abnormal):
 
     @cached_property
     def is_silent(self) -> bool:
-        is_floor = self.is_floor and not self.whole  # a part may just be the calm between two strokes
-        is_gone = self.exam.finds_no_machine or self.turns_to_noise or is_floor or self.is_gap_in_the_sound
-        return not self.suspicion and is_gone
+        # A quiet part may just be the calm between two strokes.
+        is_quiet = not self.whole and (self.is_floor or self.is_gap_in_the_sound)
+        return not self.suspicion and (self.exam.finds_no_machine or self.turns_to_noise or is_quiet)
 
     @property
     def is_gap_in_the_sound(self) -> bool:
