@@ -35,6 +35,7 @@ from agent.messages.detection import Change, Kind, Status
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
 LAG_S, LAG_FRAMES = 0.6, 8  # a verdict waits this long for the exact rules, and for a fault that begins faintly
 ROUTINE_S = 60.0  # between checks for a fault that creeps in; after a change they come sooner
+ROUTINE_SNAPSHOTS = 4  # the same for snapshots
 
 IN_DOUBT = (
     "A sensor fault seemed to end only because the machine grew louder. The data is kept, but it is not learned as "
@@ -146,15 +147,33 @@ class SegmentJudge:
             self._check_soon()
 
     def _judge_snapshot(self) -> int:
-        """A snapshot is judged against itself, and what is left of it against the one before."""
+        """A snapshot is judged against itself, and what is left of it against the one before.
+
+        One in which nothing strays from the reference needs neither, and gets only a routine check now and then.
+        """
         buffer, earlier, origin = self._buffer, self.reference, self._buffer.origin
-        if len(numbers := self._frames_from(origin, origin).numbers) >= TRAIN:
+        numbers = self._frames_from(origin, origin).numbers
+        if len(numbers) < TRAIN:
+            return buffer.frames.end
+        if self._is_as_before(earlier):
+            self._unchecked += 1
+            self._judge_excursion()
+        else:
+            self._unchecked = ROUTINE_SNAPSHOTS
             self._start_over(numbers)
             self._judge_disturbances()
-            if not self.ledger.open and len((left := self._frames_from(origin, origin)).numbers) >= TRAIN:
-                self._is_cut(Checked(self._known, left, earlier, True, ((origin, buffer.end),), self._history.usual))
-                self.ledger.end_snapshot(earlier)
+        left = self._frames_from(origin, origin)
+        if self._unchecked >= ROUTINE_SNAPSHOTS and not self.ledger.open and len(left.numbers) >= TRAIN:
+            self._unchecked = 0
+            self._is_cut(Checked(self._known, left, earlier, True, ((origin, buffer.end),), self._history.usual))
+            self.ledger.end_snapshot(earlier)
         return buffer.frames.end
+
+    def _is_as_before(self, reference: RecentReference | None) -> bool:
+        first = self._buffer.origin_frame
+        if not reference or not reference.spaces or self.stopped:
+            return False
+        return not find_disturbances(self._buffer, reference, first, first, first)
 
     def _judge_stream(self) -> int:
         buffer = self._buffer
@@ -178,6 +197,7 @@ class SegmentJudge:
         return self._is_cut(Checked(self._known, segment, None, self._final, spans, None))
 
     def _check_soon(self) -> None:
+        self._unchecked = ROUTINE_SNAPSHOTS
         self._check_every = self._known.stretch
         self._check_at = self._buffer.end + self._check_every
 
