@@ -10,9 +10,11 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from agent.history.events import Event
 from agent.history.excerpt import Excerpt
+from agent.history.files import encode
 from agent.history.logbook import oldest_of_commonest
 from agent.storage import open_atomically
 
@@ -22,7 +24,7 @@ MOST_CAPTURES = 200
 WAITING_BYTES, WAITING_ALARM_BYTES = 2 << 20, 16 << 20
 LONGEST_HEADER = 1 << 16
 REFILL_S = 6 * 3600  # alarms may write the whole cap once in this time, and so may all other events together
-RECENT_CAPTURES = 20
+KEEPS_COMING, RECENT_CAPTURES = 3, 20
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +60,7 @@ class CaptureStore:
         self._held: dict[int, tuple[Event, int]] = {}  # with its size, by id
         self._waiting: deque[tuple[Event, Excerpt]] = deque()
         self._for_alarms, self._for_others = _Allowance(), _Allowance()
-        self._recent: deque[tuple[str, str]] = deque(maxlen=RECENT_CAPTURES)
+        self._recent: deque[tuple[str, bool]] = deque(maxlen=RECENT_CAPTURES)
         self.next_id = 1
 
     def load(self) -> list[Event]:
@@ -115,7 +117,8 @@ class CaptureStore:
         return self._folder / f"{event_id}{SUFFIX}"
 
     def _write(self, event: Event, excerpt: Excerpt) -> None:
-        header, body = msgspec.json.encode(_CaptureHeader(VERSION, event)) + b"\n", msgspec.msgpack.encode(excerpt)
+        header = encode(_CaptureHeader(VERSION, event)) + b"\n"
+        body = msgspec.msgpack.encode(excerpt, enc_hook=np.generic.item)
         size = len(header) + len(body)
         if (displaced := self._displaced_by(event, size)) is None or not self._allow(event, size):
             return
@@ -132,9 +135,9 @@ class CaptureStore:
         self._held[event.id] = event, size
 
     def _allow(self, event: Event, size: int) -> bool:
-        """A kind of event that keeps coming on one channel leaves half of the allowance to all others."""
-        group = event.channel, event.kind
-        reserve = 0.5 if self._recent.count(group) >= 3 else 0.0
+        """A channel whose events keep coming leaves half of the allowance to the others, and to any degradation."""
+        group = event.channel, event.is_alarm
+        reserve = 0.5 if self._recent.count(group) >= KEEPS_COMING and event.kind != "degradation" else 0.0
         allowed = (self._for_alarms if event.is_alarm else self._for_others).take(size / self.max_bytes, reserve)
         self._recent.extend([group] if allowed and size > 0 else [])
         return allowed

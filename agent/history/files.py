@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
 from agent.storage import sync_folder
 
 MOST_FILES = 512  # in a folder with one for each channel, as the sensors of a fleet come and go
 
 Record = TypeVar("Record")
+
+encode = msgspec.json.Encoder(enc_hook=np.generic.item).encode  # the engine's numbers may be numpy's
 
 
 def channel_file(folder: Path, channel: str, version: int) -> Path:
@@ -54,7 +57,7 @@ def write_at(path: Path, offset: int, content: bytes) -> None:
 
 def as_lines(records: Iterable[object]) -> bytes:
     """Each is JSON behind its checksum. The line break comes first, so that it ends a line that a power cut tore."""
-    return b"".join(b"\n%08x %s" % (zlib.crc32(text), text) for text in map(msgspec.json.encode, records))
+    return b"".join(b"\n%08x %s" % (zlib.crc32(text), text) for text in map(encode, records))
 
 
 def from_lines(content: bytes, record_type: type[Record]) -> Iterator[Record]:

@@ -130,8 +130,8 @@ class History:
             self._add_verdict(message)
         elif isinstance(message, Conformity):
             self.logbook.add(self._maker.of_service(message)[0])
-        elif isinstance(message, Anomaly | Hum) and (name := f"{message.state} {message.event}"):
-            if name in self._unpublished:
+        elif isinstance(message, Anomaly | Hum):
+            if (name := f"{message.state} {message.event}") in self._unpublished:
                 self._unpublished.remove(name)
             else:
                 self._list(*self._maker.of_service(message))
@@ -191,7 +191,7 @@ class History:
         self._list(event, new)
         self.signals.of(channel).note(event, new)
         if isinstance(message, Degradation | Limit):
-            log.log(logging.WARNING if new else logging.INFO, "%s: %s", name, message.reason)
+            log.log(logging.WARNING if new else logging.INFO, "channel %s: %s", name, message.reason)
             if new and self._analysed and self._analysed[0] == name:
                 self._keep_spectra(name, replace(machine_spectra(*self._analysed[1:]), role="alarm"))
                 self._analysed = None
@@ -199,8 +199,8 @@ class History:
 
     def _add_verdict(self, state: MachineState) -> None:
         """The journal says when a machine went into alarm or got another cause, and when it was good again."""
-        verdict = f"{state.status} {state.cause or ''}"
-        if state.status in ("alarm", "good") and verdict != self._verdicts.get(state.machine, "good "):
+        verdict, last = f"{state.status} {state.cause or ''}", self._verdicts.get(state.machine, "good ")
+        if state.status in ("alarm", "good") and not last.startswith(verdict):  # a cause that is lost is no news
             self._verdicts[state.machine] = verdict
             event = Event(next(self.logbook.ids), state.machine, "verdict", epoch_s(state.time), state.reason)
             self.logbook.add(replace(event, subject=verdict, stage=state.stage, cause=state.cause))

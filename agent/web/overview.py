@@ -5,7 +5,6 @@ import time
 import msgspec
 
 from agent.config.condition import MachineSettings
-from agent.config.machines import machine_name
 from agent.config.root import Config
 from agent.history.history import History, Seen
 from agent.messages.health import Health
@@ -51,7 +50,6 @@ def overview(config: Config, health: Health, history: History) -> dict[str, obje
 def _more_of(name: str, config: Config, history: History) -> dict[str, object]:
     seen = history.channels.get(name) or Seen()
     return {
-        "machine": machine_name(config, name),
         "setup": Setup.of(config.machine_for(name)),
         "sensitivity": config.detection_for(name).sensitivity,
         "summary": seen.summary,

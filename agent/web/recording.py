@@ -7,6 +7,7 @@ import msgspec
 from agent.messages.machine import MachineState
 
 MOST_REMARKS = 20
+STATUS_WEIGHTS = ("unknown", "stopped", "learning", "good", "alarm")
 
 
 def _printable(text: str) -> str:
@@ -46,9 +47,9 @@ class Recording:
         self._files = []
 
     def add_verdict(self, state: MachineState) -> None:
-        """A report is about the whole recording, so a stop or a calm spell does not take an alarm back."""
+        """A report is about the whole recording, so neither a stop nor bad data takes a verdict back."""
         earlier = self._verdicts.get(state.machine)
-        if not earlier or earlier.status != "alarm" or (state.status == "alarm" and _weight(state) >= _weight(earlier)):
+        if not earlier or _weight(state) >= _weight(earlier):
             self._verdicts[state.machine] = state
 
     def locate(self, sample: int) -> tuple[str, int] | None:
@@ -70,5 +71,5 @@ class Recording:
         }
 
 
-def _weight(state: MachineState) -> tuple[int, str, bool]:
-    return state.stage, state.zone or "", state.cause is not None
+def _weight(state: MachineState) -> tuple[int, int, str, bool]:
+    return STATUS_WEIGHTS.index(state.status), state.stage, state.zone or "", state.cause is not None

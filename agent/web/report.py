@@ -7,19 +7,18 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-import msgspec
-
 from agent import __version__
 from agent.channel import Channel
 from agent.detection.judged import Judged
 from agent.errors import RunError
+from agent.history.files import encode
 from agent.messages.base import Message
 from agent.messages.machine import MachineState
 from agent.storage import write_atomically
 from agent.web.recording import Recording
 from agent.web.section import Section, SectionBuilder
 
-PLOT_BYTES, CLOSE_UP_BYTES = 5_000_000, 700_000
+PLOT_BYTES, CLOSE_UP_BYTES = 10_000_000, 700_000
 MOST_SECTIONS = 1000
 SCRIPTS = "text axes chart signal spectra waterfall trend parts trouble tiles section report"
 
@@ -111,7 +110,7 @@ def _page(data: object) -> bytes:
         script_hash=_hash(script),
         style=style,
         style_hash=_hash(style),
-        data=msgspec.json.encode(data).decode().replace("<", "\\u003c"),  # so that no name can end the element
+        data=encode(data).decode().replace("<", "\\u003c"),  # so that no name can end the element
     )
     return page.encode()
 

@@ -13,6 +13,7 @@ from agent.config.detection import DetectionSettings
 from agent.config.root import Config
 from agent.history.events import Event
 from agent.history.excerpt import Excerpt
+from agent.history.files import encode
 from agent.history.history import History
 from agent.history.spectra import machine_spectra
 from agent.history.spectra_store import thinned
@@ -37,7 +38,7 @@ LONGEST_SPAN_S = 20 * 365 * 86_400  # what lies further back was stamped by a cl
 
 
 def _json(value: object, status: HTTPStatus = HTTPStatus.OK) -> Response:
-    return Response([msgspec.json.encode(value)], "application/json", status)
+    return Response([encode(value)], "application/json", status)
 
 
 def _download(body: list[bytes], content_type: str, words: str, suffix: str) -> Response:

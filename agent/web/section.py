@@ -7,9 +7,11 @@ import msgspec
 from msgspec.structs import replace
 
 from agent.channel import Channel
+from agent.config.condition import MachineSettings
 from agent.detection.judged import Judged
 from agent.history.events import Event, EventMaker, Reported
 from agent.history.excerpt import Excerpt, Piece
+from agent.history.files import encode
 from agent.history.recorder import ExcerptRecorder
 from agent.history.spectra import MachineSpectra, machine_spectra
 from agent.history.trend.maker import PointMaker
@@ -19,7 +21,7 @@ from agent.messages.condition import Defect, Degradation, Summary, Zone
 from agent.messages.detection import State
 from agent.web.findings import Findings
 from agent.web.overview import Setup
-from agent.web.recording import Recording
+from agent.web.recording import Recording, Remarks
 from agent.web.sketch import SignalPlot, Sketch, plot_close_up
 from agent.web.spectra import SignalSpectra, SpectraSketch
 from agent.web.trend import TrendPlot, plot_trend
@@ -65,6 +67,7 @@ class Section(msgspec.Struct):
     summary: Summary | None  # the one whose levels and spectra are shown
     summary_s: float | None
     summary_shows: str
+    notes: Remarks  # what its states said of data that was kept, such as that the given speed is wrong
     events: list[Event]
     places: list[tuple[float, str, float]]  # in a folder: a time that is shown, its file, and the seconds into that
     details: msgspec.Raw | None
@@ -91,6 +94,7 @@ class SectionBuilder:
         self._sketch, self._spectra = Sketch(channel.rate_hz, channel.unit), SpectraSketch(channel.rate_hz)
         self._points, self._trend = PointMaker(), TrendBuffer(thinned_evenly)
         self._findings, self._maker = Findings(), EventMaker(itertools.count())
+        self._notes = Remarks()
         self._event_counts: Counter[str] = Counter()
         self._events: dict[int, Event] = {}
         self._close_ups: dict[int, msgspec.Raw] = {}
@@ -111,6 +115,8 @@ class SectionBuilder:
             self._recorder.settle()
         elif isinstance(message, State):
             self._findings.steady_defect = message.defect or self._findings.steady_defect
+            if message.status == "good" and not message.hum and message.reason not in ("", *self._notes.texts):
+                self._notes.add(message.reason)
         elif isinstance(message, Reported):
             self._add_event(*self._maker.of_channel(channel, message))
         if isinstance(message, Degradation):
@@ -134,7 +140,7 @@ class SectionBuilder:
 
     def _add_close_up(self, event: Event, excerpt: Excerpt) -> None:
         if event.id in self._events and event.id in (kept := self._by_weight([*self._close_ups, event.id])):
-            self._close_ups[event.id] = msgspec.Raw(msgspec.json.encode(plot_close_up(excerpt, event)))
+            self._close_ups[event.id] = msgspec.Raw(encode(plot_close_up(excerpt, event)))
             self._close_ups = {event_id: self._close_ups[event_id] for event_id in kept}
 
     def _by_weight(self, ids: list[int]) -> list[int]:
@@ -159,13 +165,14 @@ class SectionBuilder:
         named = [*spectra_at, moment and moment.sample, *(at for event in events for at in (event.start, event.onset))]
         config, defect, summaries = channel.config, findings.defect, findings.defects.total()
         with_defect = findings.defects[defect] if defect else 0
+        machine = channel.machine_settings
         settings = {"detection": config.detection, "summary": config.summary, "degradation": config.degradation}
         return Section(
             recording=self._recording.number,
             channel=channel.name,
             machine=channel.machine_name,
-            setup=Setup.of(channel.machine_settings),
-            settings=as_yaml({**settings, "machine": channel.machine_settings}),
+            setup=Setup.of(machine),
+            settings=as_yaml({**settings, "machines": [machine] if machine != MachineSettings() else []}),
             reference_points=config.degradation.reference_points,
             recorded_s=self._origin_s if self._origin_s > EARLIEST_DATE_S else None,
             rate_hz=channel.rate_hz,
@@ -185,9 +192,10 @@ class SectionBuilder:
             summary=moment and moment.analysis.summary,
             summary_s=moment and moment.time_s,
             summary_shows=shows,
+            notes=self._notes,
             events=events,
             places=self._places(named),
-            details=msgspec.Raw(msgspec.json.encode(details)),
+            details=msgspec.Raw(encode(details)),
             close_ups=self._close_ups,
         )
 

@@ -121,7 +121,9 @@ class Site:
     def _health(self):
         channels = {
             name: msgspec.convert(
-                {**msgspec.structs.asdict(channel.state), "rate_hz": RATE, "samples": channel.position}, ChannelHealth
+                msgspec.structs.asdict(channel.state)
+                | {"rate_hz": RATE, "samples": channel.position, "machine": channel.machine_name},
+                ChannelHealth,
             )
             for name, channel in list(self.channels.items())
         }

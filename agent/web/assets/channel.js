@@ -25,10 +25,10 @@ function showAnswer(id, name, data, render) {
 }
 
 /** Green only while good data comes, and has done so for a while. */
-function statusBadge({ status, kind, ended, unreliable, cut_lately }) {
+function statusBadge({ status, kind, halted, unreliable, doubted, cut_lately }) {
   if (status === "bad") return badge("cut", `Bad data: ${kind}`);
-  if (ended) return badge("warn", "No new data");
-  if (unreliable) return badge("cut", "Unreliable data");
+  if (halted) return badge("warn", "No new data");
+  if (unreliable || doubted) return badge("cut", unreliable ? "Unreliable data" : "Doubtful data");
   if (status !== "good") return badge("plain", sentence(status));
   return cut_lately ? badge("plain", "Good data again") : badge("good", "Good data");
 }
@@ -63,7 +63,7 @@ function channelLevels(channel, buttons) {
       (summary || channel.zone) &&
       finding(
         "warn",
-        `${ended ? "The source has ended" : "No samples come"}, so these values are old: they are ${since}.`,
+        `${ended ? "The source has ended" : "No samples are judged"}, so these values are old: they are ${since}.`,
       ),
     levelFacts(channel),
   ];

@@ -28,6 +28,7 @@ function calmVerdict(channels) {
   };
   return [
     about("warn", "Recent bad data on", (channel) => channel.cut_lately),
+    about("warn", "See the remark on", ({ reason, hum, status }) => reason && !hum && status === "good"),
     about("plain", "Learning on", (channel) => channel.status === "learning"),
     !channels.length && ["plain", "No sensor has sent yet"],
     about("plain", "No trouble seen, but the degradation alarm is not armed on", (channel) => !channel.armed),
@@ -69,7 +70,7 @@ function healthList({ broker, outbox, sources, ...agent }) {
     ),
     healthRow(
       "Outbox",
-      outbox.warning || outbox.dropped ? "warn" : "good",
+      outbox.warning || outbox.dropped || (outbox.pending && !broker.connected) ? "warn" : "good",
       `${outbox.pending.toLocaleString("en")} waiting`,
       outbox.dropped > 0 && `${counted(outbox.dropped, "message")} dropped`,
       outbox.warning,

@@ -8,10 +8,11 @@ let overview = null;
 let eventFilter = "All";
 
 /** The state's zone and defect are steady. Until it has them, the last summary speaks. */
-function withFindings(channel, { events, standing }) {
+function withFindings(channel, { events, standing, machines, health }) {
   const { zone, envelope } = channel.summary?.clean ?? {};
   const own = events.filter((event) => event.channel === channel.name);
   const alarms = own.filter(({ id, kind }) => standing.includes(id) && (kind === "limit" || channel.stage > 0));
+  const halted = channel.ended || !health.working;
   const lately = ({ cut, time_s, duration_s }) => cut && Math.abs(channel.judged_s - time_s - duration_s) < LATELY_S;
   return {
     ...channel,
@@ -22,7 +23,9 @@ function withFindings(channel, { events, standing }) {
     reason: channel.reason || own.find(({ cut, ongoing }) => cut && ongoing)?.reason,
     over: overLimits(alarms),
     cut_lately: own.some(lately),
-    old: channel.ended || (channel.status === "bad" && channel.kind === "gap"),
+    doubted: machines.some(({ bad_channels }) => bad_channels.includes(channel.name)),
+    halted,
+    old: halted || (channel.status === "bad" && channel.kind === "gap"),
   };
 }
 
@@ -40,10 +43,15 @@ function chosenChannel() {
 }
 
 function channelTile(channel) {
-  const { name, machine, summary, status, zone, armed, hum, old, cut_lately } = channel;
+  const { name, machine, summary, status, zone, armed, hum, old, cut_lately, reason } = channel;
   const { velocity_rms_mm_s: velocity, rms } = summary?.clean ?? {};
   const level = velocity == null ? `${quantity(rms, summary?.unit)} RMS` : quantity(velocity, "mm/s");
-  const remark = status === "stopped" ? "stopped" : cut_lately ? "with recent bad data" : !armed && "not armed";
+  const [remark] = present([
+    status === "stopped" && "stopped",
+    cut_lately && "with recent bad data",
+    reason && !hum && "with a remark",
+    !armed && "not armed",
+  ]);
   const levels = [summary ? level : "No summary yet", zone && `zone ${zone}`, hum && "hum subtracted", remark];
   const last = summary && `Last values at ${clock(epochOf(summary.time))}`;
   return {

@@ -44,7 +44,10 @@ function eventFilters(events, chosen, choose) {
   return offered.length > 1 && choices(offered, chosen, choose);
 }
 
-const eventName = ({ kind, stage }) => (kind === "degradation" && stage ? `degradation, stage ${stage}` : kind);
+function eventName({ kind, stage, subject }) {
+  if (kind === "verdict") return subject.startsWith("alarm") ? "machine in alarm" : "machine good";
+  return kind === "degradation" && stage ? `degradation, stage ${stage}` : kind;
+}
 
 function eventList(events, timeText, open, withChannel) {
   const row = (event) =>

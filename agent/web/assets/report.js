@@ -1,6 +1,8 @@
 "use strict";
 // The report: draws the data that its own file holds.
 
+const UNRELIABLE_SHARE = 0.25; // of the samples, cut
+
 const report = JSON.parse(byId("data").textContent);
 
 /** The end of its path, as far as that tells it from the others. */
@@ -19,8 +21,9 @@ const recordings = new Map(report.recordings.map((each) => [each.number, { ...ea
 function withFindings(section) {
   const source = recordings.get(section.recording);
   const alarms = section.events.filter(({ kind }) => kind === "degradation" || kind === "limit").reverse();
+  const unreliable = section.cut_share > UNRELIABLE_SHARE;
   const name = recordings.size > 1 ? source.name : section.channel;
-  return { ...section, source, name, alarms, over: overLimits(alarms), unread: source.unread.count };
+  return { ...section, source, name, alarms, over: overLimits(alarms), unread: source.unread.count, unreliable };
 }
 
 const sections = report.sections
@@ -35,7 +38,7 @@ const machineName = (source, machine) => (recordings.size > 1 ? `${machine}, ${s
 function sectionTile(section, index) {
   const { source, machine, cut_share, zone } = section;
   const count = eventCount(section);
-  const doubt = source.warnings.count ? "with warnings" : neverArmed(section) && "never armed";
+  const doubt = source.warnings.count || section.notes.count ? "with warnings" : neverArmed(section) && "never armed";
   const remark = count ? "with events" : doubt;
   return {
     channel: section,
@@ -82,7 +85,8 @@ function verdicts() {
   );
   const inAlarm = ({ source, machine }) =>
     source.machines.some((each) => each.machine === machine && each.status === "alarm");
-  const [unread, warnings] = ["unread", "warnings"].map((kind) => total(all.map((each) => each[kind].count)));
+  const unread = total(all.map((each) => each.unread.count));
+  const warnings = total([...all.map((each) => each.warnings.count), ...sections.map(({ notes }) => notes.count)]);
   const [found, unarmed] = [total(sections.map(eventCount)), sections.filter(neverArmed).length];
   const doubts = [
     alarmVerdict(machines),

@@ -99,6 +99,7 @@ function channelCard(section, views) {
     ),
     remarksOn(section.source),
     alarmReasons(section.alarms, timeText),
+    remarkList("warn", "Warnings about this channel", section.notes),
     neverArmed(section) && armingAdvice(section),
     recordingFacts(section),
     shownLevels(section, timeText),

@@ -53,7 +53,7 @@ function channelTiles(entries, mostFull, showCalm) {
 function machineCard({ name, state, channels, entries, remarks, buttons }, mostFull) {
   const [tone, text] = machineVerdict(state, channels);
   const alarmed = state.status === "alarm";
-  const advised = state.reason && tone !== "good" && text !== "No new data";
+  const advised = state.reason && text !== "No new data";
   const about = [
     state.stage > 0 && `Stage ${state.stage}`,
     state.zone && `Zone ${state.zone}`,

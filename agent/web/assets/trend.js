@@ -151,7 +151,9 @@ function trendZoom(times, series, { zoneLimits, own, allMarks, hum, unit, time }
         zoneBands(zoneLimits, y, box).map(({ zone, top, height }, index) =>
           svg("rect", { ...box, y: top, height, class: `zone ${ZONE_TONES[zone]} ${index ? "" : "first"}` }),
         ),
-        hum.map(([from, to]) => svg("rect", { ...box, x: x(from), width: x(to) - x(from), class: "hum-span" })),
+        hum.map(([from, to]) =>
+          svg("rect", { x: x(from), y: box.y, width: x(to) - x(from), height: 6, class: "hum-span" }),
+        ),
         own && svg("path", { class: "line own-limit", d: `M${box.x},${y(own)}h${box.width}` }),
         marks.map(([at, , tone]) => markAt(x(at), box, tone)),
         limits.map(([limit, [, tone]]) => line(points(series[limit]), x, y, `limit ${limit} ${tone}`)),
@@ -168,7 +170,7 @@ function trendZoom(times, series, { zoneLimits, own, allMarks, hum, unit, time }
             ...known([own]).map((value) => [y(value), "limit", "own-limit"]),
             ...zoneBands(zoneLimits, y, box)
               .filter(({ height }) => height > 6)
-              .map(({ zone, top, height }) => [top + height / 2, `zone ${zone}`, ZONE_TONES[zone]]),
+              .map(({ zone, top, height }) => [top + height / 2, `zone ${zone}`, `${ZONE_TONES[zone]} of-zone`]),
           ],
           box,
         ),

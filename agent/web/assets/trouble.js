@@ -15,8 +15,9 @@ const TROUBLES = [
   ["cut", ({ status, kind }) => status === "bad" && `Bad data: ${kind}`],
   inZone("C"),
   ["cut", ({ unreliable, status }) => unreliable && status !== "bad" && "Unreliable data"],
+  ["cut", ({ doubted, status }) => doubted && status !== "bad" && "Doubtful data"],
   ["cut", ({ unread }) => unread > 0 && "Not all was read"],
-  ["warn", ({ ended }) => ended && "No new data"],
+  ["warn", ({ halted }) => halted && "No new data"],
   ["warn", ({ defect, defect_is_steady }) => defect && !defect_is_steady && `Possible ${defectName(defect)} defect`],
 ];
 
@@ -64,7 +65,7 @@ function alarmReasons(alarms, timeText) {
 function machineVerdict({ status, cause, stage, zone }, channels) {
   if (status === "alarm")
     return [stage > 1 || zone === "D" ? "bad" : "warn", cause ? `Alarm: ${defectName(cause)}` : "Alarm"];
-  if (channels.length && channels.every(({ ended }) => ended)) return ["warn", "No new data"];
+  if (channels.length && channels.every(({ halted }) => halted)) return ["warn", "No new data"];
   if (status === "unknown") return ["cut", "No good data"];
   if (status === "good") return channels.some(trouble) ? ["plain", "No alarm"] : ["good", "Good"];
   return ["plain", status ? sentence(status) : "No verdict yet"];

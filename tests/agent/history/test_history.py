@@ -128,14 +128,16 @@ def test_an_open_limit_is_closed_after_a_restart_by_its_message_or_for_want_of_i
 
 
 def test_a_machines_journal_has_its_alarms_verdicts_and_commands(tmp_path):
-    def verdict(status):
-        history.follow(MachineState(machine="feed", status=status, time="2027-01-01T00:00:00Z", reason=status))
+    def verdict(status, cause=None):
+        history.follow(
+            MachineState(machine="feed", status=status, cause=cause, time="2027-01-01T00:00:00Z", reason=status)
+        )
 
     alarm = Degradation(indicator="rms", stage=1, onset_sample=0, raised_sample=9, reason="Worn.")
     with running(tmp_path) as history:
         verdict("good")
         history.on_message(channel_of(history, "nde"), alarm)
-        verdict("alarm")
+        verdict("alarm", "unbalance")
         history.note("feed", "acknowledge", "Seen.")
         history.note("fan", "reset", "Another machine.")
     with running(tmp_path) as history:

@@ -59,6 +59,9 @@ def test_it_follows_the_agent_and_says_when_that_is_gone(browser, site):
         expect(page.locator("#verdict")).to_contain_text("alarm is not armed on pump")
         site.pretend("pump", armed=True)
         expect(page.locator("#verdict")).to_have_text("All is well")
+        site.working = False
+        expect(page.locator("#signal h2")).to_have_text("Signal No new data")
+        site.working = True
         site.channels["pump"].push(samples[10 * RATE :])
         site.broker.connected, site.broker.error, site.outbox.pending = False, "The login was refused.", 1200
         expect(page.locator("#verdict")).to_have_text("The broker is not connected")

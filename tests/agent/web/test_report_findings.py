@@ -128,15 +128,24 @@ def test_a_spike_is_in_its_close_up_and_marked_where_it_leaves_a_plot(page, tmp_
     expect(dialog.locator(".raw.dots")).to_be_attached()
 
 
-def test_a_coarse_resolution_is_shown_and_claims_no_digits(page, tmp_path):
-    write_folder(tmp_path / "short", np.split(Pump(PumpSettings(), RATE).take(RATE)[:, 0], 10))
-    page.goto(scan(tmp_path, tmp_path / "short", "--period", 60))
-    expect(page.locator(".velocity .legend")).to_contain_text(re.compile(r"Resolution 1\d\sHz"))
+@pytest.mark.parametrize(("rpm", "snapshot_s"), [(PUMP.rpm, 0.1), (90, 4)])
+def test_a_coarse_resolution_is_shown_and_claims_no_digits(page, tmp_path, rpm, snapshot_s):
+    samples = Pump(PumpSettings(rpm=rpm), RATE).take(round(3 * snapshot_s * RATE))
+    write_folder(tmp_path / "short", np.split(samples, 3))
+    page.goto(scan(tmp_path, tmp_path / "short", "--period", 60, machine={"rpm": rpm}))
+    expect(page.locator(".velocity .legend")).to_contain_text(re.compile(r"Resolution 1\d?\sHz"))
     expect(page.locator("#channel")).to_contain_text("too coarse to tell the orders apart")
     page.locator(".velocity zoom-area").click(position=on_mark(page, ".velocity", "1×"))
     text = page.locator(".velocity .reading").text_content()
     hz, error = map(float, re.match(r"([\d.]+) ± ([\d.]+)", text).groups())
-    assert abs(hz - PUMP.rpm / 60) <= error
+    assert abs(hz - rpm / 60) <= error
+
+
+def test_a_speed_that_the_signal_contradicts_is_a_warning(page, tmp_path):
+    file = write(tmp_path / "slower.wav", Pump(PumpSettings(rpm=980), RATE).take(24 * RATE))
+    page.goto(scan(tmp_path, file, "--set", "summary.interval_s=2"))
+    expect(page.locator("#verdict")).to_contain_text("1 warning")
+    expect(page.locator("#channel .finding").first).to_contain_text("rpm")
 
 
 def test_short_files_of_one_name_are_told_apart_and_have_levels_a_date_and_a_speed(page, tmp_path):
