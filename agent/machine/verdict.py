@@ -36,7 +36,11 @@ class Sensor(NamedTuple):
 
     @property
     def cause(self) -> str | None:
-        return (self.standing.cause if self.state.stage else None) or self.state.defect
+        return (
+            self.standing.cause
+            if self.state.stage_now and self.standing.reason
+            else self.state.defect or self.standing.cause
+        )
 
 
 def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]]) -> MachineState:
@@ -94,9 +98,9 @@ def _finding(worst: Sensor, alarmed: list[Sensor], cause: str | None) -> str:
     """What rose and what to do. It is told by the worst channel, or by another if only that one knows the cause."""
     teller = next((sensor for sensor in (worst, *alarmed) if sensor.cause == cause), worst)
     state, standing, sentences = teller.state, teller.standing, []
-    if state.stage and standing.cause == teller.cause:
+    if state.stage:
         sentences.append(standing.reason or f"The degradation alarm has reached stage {state.stage}.")
-    elif state.defect:
+    if state.defect and state.defect == teller.cause != standing.cause:
         sentences.append(advice_on(state.defect))
     sentences += standing.limits.values()
     if state.zone in ("C", "D") and "velocity" not in standing.limits:

@@ -17,9 +17,11 @@ FIRST_ORDERS = ("1x", "2x", "3x")
 
 RISEN = 1.5  # times the healthy level, beyond what the whole signal rose by
 NEAR_LIMIT = 0.7
+HEAVY = 3.0  # times its limit
 LINE = 1.5  # times the noise around it
 MOST = 0.6  # of the power that was added to the velocity
-MANY_HARMONICS, SOME = 0.12, 0.02  # likewise
+MANY_HARMONICS, SOME = 0.1, 0.02  # likewise
+SEVERAL_LINES = 3
 FILLED = 0.05  # of the healthy RMS; an emptier band may hold only the sensor's own noise
 
 
@@ -37,41 +39,61 @@ def causes_of(own: Signs, neighbours: Sequence[Signs], new_defect: Defect | None
 
     `new_defect` is one that the channel has named steadily, and that its reference did not have.
     """
-    over = [name for name, level in own.levels.items() if level.over]
-    shaken = any(name == "velocity" or name in own.tones for name in over)
+    shaken = any(name == "velocity" or name in own.tones for name in own.over)
     rotor = _rotor_cause([own, *neighbours]) if shaken or _risen_tones(own) else None
-    rough = any(name in ACCELERATION_INDICATORS or name.startswith(BAND_PREFIX) for name in over)
+    rough = any(name in ACCELERATION_INDICATORS or name.startswith(BAND_PREFIX) for name in own.over)
     defect = new_defect or (own.defect if rough and not rotor else None)
+    if own.defect_on_order and any({"velocity", "1x"} <= signs.over for signs in (own, *neighbours)):
+        defect = None  # the shaft's own harmonic is in the envelope then, and can pass for the defect's rate
     # A damaged bearing lifts the noise all over its machine.
     explained = defect or rotor or any(signs.any_defect for signs in (own, *neighbours))
-    noise = "noise" if not explained and _is_broad_rise(own, over) else None
+    noise = "noise" if not explained and _is_broad_rise(own) else None
     return [cause for cause in (defect, rotor, noise) if cause]
 
 
 def _rotor_cause(channels: Sequence[Signs]) -> str | None:
-    added: dict[str, float] = defaultdict(float)
-    net: dict[str, float] = defaultdict(float)
-    near_limit, total = set(), 0.0
-    for signs in channels:
-        risen = _risen_tones(signs)
-        for name in signs.tones:
-            added[name] += risen.get(name, 0.0)
-            net[name] += signs.levels[name].added_power
-        near_limit |= {name for name in risen if signs.levels[name].value > NEAR_LIMIT * signs.levels[name].limit}
-        velocity = signs.levels.get("velocity")
-        total += max(sum(risen.values()), velocity.added_power if velocity and velocity.rise > RISEN else 0.0)
-    # A tone that rose on one sensor and fell on the others has only moved.
-    shares = {name: power / total for name, power in added.items() if power and net[name] > power / 2}
-    if not near_limit & shares.keys():
+    shares = _shares_of_the_rise(channels)
+    # How near each tone has come to its limit, on the channel where it is nearest.
+    reach = {
+        name: max(signs.levels[name].value / signs.levels[name].limit for signs in channels if name in signs.tones)
+        for name in shares
+    }
+    if max(reach.values(), default=0.0) < NEAR_LIMIT:
         return None
     leader = max(shares, key=shares.__getitem__)
     if any(leader in pair for signs in channels for pair in signs.unresolved):
         return None
     # One high order alone is more often a vane's or a tooth's than a loose part's.
-    loose = shares.get("harmonics", 0) > MANY_HARMONICS and sum(shares.get(name, 0) > SOME for name in FIRST_ORDERS) > 1
-    if leader in ("harmonics", "3x") or shares[leader] < MOST:
-        return "looseness" if loose else None
-    return None if loose and leader != "1x" else CAUSE_OF_TONE.get(leader, leader)
+    several = max(signs.harmonics for signs in channels) >= SEVERAL_LINES
+    with_first_orders = sum(shares.get(name, 0) > SOME for name in FIRST_ORDERS) > 1
+    loose = shares.get("harmonics", 0) > MANY_HARMONICS and (several or with_first_orders)
+    rules = shares[leader] > MOST and reach[leader] >= min(max(reach.values()), 1)
+    # A heavy unbalance drives even a sound machine into harmonics.
+    if loose and not (rules and leader == "1x" and reach[leader] > HEAVY):
+        two_causes = rules and leader != "harmonics" and reach[leader] > 1
+        return None if two_causes or _may_be_a_bearing(channels) else "looseness"
+    return CAUSE_OF_TONE.get(leader, leader) if rules and leader not in ("harmonics", "3x") else None
+
+
+def _shares_of_the_rise(channels: Sequence[Signs]) -> dict[str, float]:
+    """For each tone that has risen, its part of the power that the velocity has gained on all channels together."""
+    added: dict[str, float] = defaultdict(float)
+    net: dict[str, float] = defaultdict(float)
+    total = 0.0
+    for signs in channels:
+        risen, velocity = _risen_tones(signs), signs.levels.get("velocity")
+        for name in signs.tones:
+            added[name] += risen.get(name, 0.0)
+            net[name] += signs.levels[name].added_power
+        total += max(sum(risen.values()), velocity.added_power if velocity and velocity.rise > RISEN else 0.0)
+    # A tone that rose on one sensor and fell on the others has only moved.
+    return {name: power / total for name, power in added.items() if power and net[name] > power / 2}
+
+
+def _may_be_a_bearing(channels: Sequence[Signs]) -> bool:
+    """Its impacts have low harmonics too, of which some fall on the shaft's orders. They add little velocity."""
+    over = {name for signs in channels for name in signs.over}
+    return "velocity" not in over and ("envelope" in over or any(signs.any_defect for signs in channels))
 
 
 def _risen_tones(signs: Signs) -> dict[str, float]:
@@ -93,8 +115,8 @@ def _common_rise(signs: Signs) -> float:
     return max(1.0, min(level.rise for level in (signs.levels[BACKGROUND], *bands)))
 
 
-def _is_broad_rise(signs: Signs, over: list[str]) -> bool:
-    if not (signs.sound and signs.sound.form == "noise") or over in ([], ["kurtosis"]):
+def _is_broad_rise(signs: Signs) -> bool:
+    if not (signs.sound and signs.sound.form == "noise") or signs.over <= {"kurtosis"}:
         return False
     highest = max(level.rise for name, level in signs.levels.items() if name.startswith(BAND_PREFIX))
     return highest > RISEN * _common_rise(signs)

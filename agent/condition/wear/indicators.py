@@ -31,6 +31,7 @@ LEAST_RISE = {"rms": 4 / 3, "kurtosis": 5 / 3, "envelope": 2.0, "velocity": 2.0,
 TONE_SHARE, OWN_ORDER_SHARE, BAND_SHARE = 1 / 3, 0.1, 0.05
 STAGE_STEP, PART_STAGE_STEP = 2.0, 3.0  # from the limit of one stage to the next; the second for tones and bands
 BAND_MARGIN = 1.1  # a band's limit rests on one this much wider, so that a tone that slips over its edge is no rise
+WITH_SKIRTS = 1.005  # a line's power, with what it leaks into the bins around it
 HISS_WITHIN = 2.0  # the factor by which the octaves of a sensor's own noise may differ from those of white noise
 
 
@@ -54,6 +55,7 @@ class Indicators:
 
     def __init__(self, machine: MachineSettings, bands_hz: Sequence[tuple[float, float]]) -> None:
         self.bands_hz = {band_indicator(*band_hz): band_hz for band_hz in bands_hz}
+        self.own_orders = tuple(machine.orders.values())
         self.tones = (*TONE_INDICATORS, *machine.orders) if machine.has_speed else ("2x_mains",)
         self.names = (*ACCELERATION_INDICATORS, "velocity", *self.tones, *self.bands_hz)
         self.names += (BACKGROUND, *map(_widened, self.bands_hz))  # these help, and raise no alarm
@@ -111,7 +113,9 @@ class Indicators:
         """The point as it would be without these lines, which lie above the velocity's band."""
 
         def rest(level: float, low_hz: float, high_hz: float) -> float:
-            return math.sqrt(max(level**2 - power[(hz >= low_hz) & (hz < high_hz)].sum(), 1e-6 * level**2))
+            return math.sqrt(
+                max(level**2 - WITH_SKIRTS * power[(hz >= low_hz) & (hz < high_hz)].sum(), 1e-6 * level**2)
+            )
 
         levels, top_hz = np.exp(point.astype(np.float64)).tolist(), analysis.summary.rate_hz / 2
         edges_hz = pairwise(edge * top_hz for edge in OCTAVE_EDGES)

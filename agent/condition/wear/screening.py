@@ -9,6 +9,7 @@ from agent.condition.wear.reference import Comparison
 from agent.condition.wear.sound import SLOPE_EDGES_HZ, drive_whine, has_ski_slope
 
 LEAST_REST = 0.8  # of the healthy RMS; with less left, the reference had the whine in it
+MATTERS = math.log(1.1)
 MOST_DOUBTED = 30  # summaries in a row; then they count, so that no doubt can hide a failing machine for ever
 SKI_SLOPE = "The noise grows towards 0 Hz, as it does when a sensor's zero wanders."
 
@@ -29,7 +30,7 @@ class Screening:
         comparison, self.whine_hz = compare(point), None
         if comparison and comparison.over and (whine := drive_whine(analysis)):
             rest = compare(self._indicators.without_lines(point, whine.hz, whine.power, analysis))
-            if rest and rest.rise[RMS] > math.log(LEAST_REST):
+            if rest and rest.rise[RMS] > math.log(LEAST_REST) and rest.excess.max() < comparison.excess.max() - MATTERS:
                 comparison, self.whine_hz = rest, whine.carrier_hz
         return comparison
 

@@ -10,11 +10,12 @@ import numpy as np
 from agent.condition.analysis import Analysis
 from agent.condition.wear.indicators import Indicators
 from agent.condition.wear.reference import Comparison
-from agent.condition.wear.sound import Sound, sound_in
+from agent.condition.wear.sound import Sound, count_harmonics, sound_in
 from agent.detection.spans import median
 from agent.messages.condition import Defect
 
 BAND_RISEN = 1.2  # times its healthy level; with less, what fills a band is mostly what was there before
+NEAR_ORDER = 0.025
 
 
 class Level(NamedTuple):
@@ -48,6 +49,8 @@ class Seen:
     floors: dict[str, float] = field(default_factory=dict)
     unresolved: tuple[tuple[str, str], ...] = ()
     sound: Sound | None = None  # of the band that rose most, if a limit was passed
+    defect_on_order: bool = False  # its rate is close to a multiple of the shaft's speed
+    harmonics: int = 0  # the number of their lines, likewise
 
     @classmethod
     def of(cls, analysis: Analysis, comparison: Comparison, indicators: Indicators) -> "Seen":
@@ -55,8 +58,21 @@ class Seen:
         bands = [(levels[name], hz) for name, hz in indicators.bands_hz.items() if name in levels]
         risen = [(level.over, level.added_power, hz) for level, hz in bands if level.rise > BAND_RISEN]
         sound = sound_in(analysis, *max(risen)[-1]) if risen else None
-        defect = summary.clean.envelope.defect if summary.clean.envelope else None
-        return cls(summary.start_sample, comparison, defect, analysis.tone_floors, analysis.unresolved, sound)
+        envelope = summary.clean.envelope
+        defect, defect_hz = (envelope.defect, envelope.defect_hz) if envelope else (None, None)
+        order = defect_hz / summary.shaft_hz if defect_hz and summary.shaft_hz else None
+        on_order = order is not None and abs(round(order) / order - 1) < NEAR_ORDER
+        harmonics = count_harmonics(analysis, indicators.own_orders) if comparison.over else 0
+        return cls(
+            summary.start_sample,
+            comparison,
+            defect,
+            analysis.tone_floors,
+            analysis.unresolved,
+            sound,
+            on_order,
+            harmonics,
+        )
 
 
 @dataclass(frozen=True)
@@ -68,9 +84,16 @@ class Signs:
     unit: Literal["g"] | None = None
     unresolved: frozenset[tuple[str, str]] = frozenset()
     sound: Sound | None = None
+    harmonics: int = 0
     defect: Defect | None = None
     any_defect: bool = False  # even one of the summaries named one
+    defect_on_order: bool = False
     in_alarm: bool = False  # by a stage, a defect, a zone or a limit
+
+    @property
+    def over(self) -> set[str]:
+        """The indicators that are over their limits."""
+        return {name for name, level in self.levels.items() if level.over}
 
     @classmethod
     def of(cls, row: Sequence[Seen], indicators: Indicators, unit: Literal["g"] | None) -> "Signs":
@@ -90,8 +113,10 @@ class Signs:
             unit,
             frozenset(pair for pair, count in pairs.items() if 2 * count > len(row)),
             next((seen.sound for seen in reversed(row) if seen.sound and 2 * forms[seen.sound.form] > len(row)), None),
+            sorted(seen.harmonics for seen in row)[len(row) // 2],
             next((defect for defect, count in defects.items() if 2 * count > len(row)), None),
             bool(defects),
+            any(seen.defect_on_order for seen in row),
         )
 
 

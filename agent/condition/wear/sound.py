@@ -1,17 +1,21 @@
 """What a spectrum says of a rise that the indicators cannot: its form, a drive's whine, and a wandering sensor."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from agent.condition.analysis import Analysis
+from agent.condition.orders import HALF_HARMONICS, WHOLE_HARMONICS
 from agent.condition.spectrum import Spectrum
+from agent.condition.velocity import MM_S2_PER_G
 from agent.detection.spans import median
 
 IN_LINES = 0.6  # of a band's power, for it to be lines and not noise
 BROAD = 1 / 3  # a noise's width over its frequency; a resonance with a Q of 10 is just under it
 RHYTHM = 0.15  # of the envelope's RMS in one line, for the noise to come in beats
 NO_IMPACTS = 3.5  # a kurtosis
+ON_ORDER, HARMONIC_SHARE = 0.05, 0.06  # in orders, and of the power of all the harmonics
 
 LOWEST_CARRIER_HZ, CARRIER_STEP_HZ, CARRIER_ERROR = 1500.0, 500.0, 0.0015
 SIDEBANDS_WITHIN_HZ, MOST_WHINE_LINES = 600.0, 16
@@ -56,6 +60,17 @@ def sound_in(analysis: Analysis, low_hz: float, high_hz: float) -> Sound | None:
     # The width of a flat band with the same power and the same squares. Chance makes noise uneven, and so narrower.
     width = total**2 / (power @ power) * (1 + 1 / spectrum.frames)
     return Sound("noise" if width > BROAD * middle else "resonance", middle * spectrum.bin_hz)
+
+
+def count_harmonics(analysis: Analysis, own_orders: Iterable[float]) -> int:
+    """How many lines make up the sum of the higher harmonics. A vane or a tooth makes one or two."""
+    spectrum, shaft_hz, total = analysis.acceleration, analysis.summary.shaft_hz, analysis.tones.get("harmonics")
+    if not (spectrum and shaft_hz and total):
+        return 0
+    _, hz, power = spectrum.tones
+    found = hz[power * (MM_S2_PER_G / (2 * np.pi * hz)) ** 2 > HARMONIC_SHARE * total**2] / shaft_hz
+    orders = {*WHOLE_HARMONICS, *HALF_HARMONICS}.difference(own_orders)
+    return sum(bool((np.abs(found - order) < ON_ORDER).any()) for order in orders)
 
 
 def drive_whine(analysis: Analysis) -> Whine | None:
