@@ -17,7 +17,7 @@ from drivers.simulation.waves import Baseline
 
 RATE_HZ = 12_000
 FAULTS_AT_S = {"dropout": 4, "noise": 6.5, "shock": 9, "offset": 11}
-HUM_S = 14, 20
+LASTING_S = 14, 20
 
 
 def main():
@@ -28,8 +28,8 @@ def main():
     samples = machine.take(23 * RATE_HZ)
     for fault, at_s in FAULTS_AT_S.items():
         inject(fault, samples[int(at_s * RATE_HZ) :][: 2 * RATE_HZ], RATE_HZ, 0, rng, seconds=0.7)
-    hum = samples[HUM_S[0] * RATE_HZ : HUM_S[1] * RATE_HZ]
-    SENSOR_FAULTS["ground_loop"].spoil(hum, Baseline.of(hum, RATE_HZ), rng)
+    part = samples[LASTING_S[0] * RATE_HZ : LASTING_S[1] * RATE_HZ]
+    SENSOR_FAULTS["radio_bursts"].spoil(part, Baseline.of(part, RATE_HZ), rng)
     machine.defect_g = 0.6
     samples = np.concatenate([samples, machine.take(7 * RATE_HZ)])
     detector = Detector(DetectionSettings(), RATE_HZ)

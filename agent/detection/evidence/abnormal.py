@@ -135,7 +135,7 @@ class Lasting(Abnormal):
 
     @property
     def is_unwitnessed_jump(self) -> bool:
-        return bool(self.step and not self.step.others and self.is_sudden)
+        return bool(self.step and not self.step.vouching and not self.is_felt_by_others and self.is_sudden)
 
     @property
     def follows_a_hard_knock(self) -> bool:

@@ -8,7 +8,7 @@ SPIKE_SAMPLES = 8  # at most
 RISE_SAMPLES = 32  # an impulse's first swings are no further apart
 # Shares of an impulse's height:
 WILD = 0.45  # a spike's samples all lie above it
-FLAT_TOP = 0.8  # and its last one above this share of its first, or it decays as a blow does
+FLAT_TOP = 0.8  # and its last one above this share of its first, or it decays as a knock does
 RUNG_DOWN = 0.12  # below it, what is left says nothing of the impulse
 ABOVE_NOISE = 2.5  # times the machine's RMS
 FITTED_BLOCKS = 24  # of the envelope, at most

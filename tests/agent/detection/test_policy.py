@@ -1,5 +1,8 @@
 """Each rule of the policy has a scene that goes right with it, and wrong without it."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -196,7 +199,7 @@ def a_sensor_that_died_while_the_agent_was_off_is_not_learned():
 @scene("unconfirmed")
 def a_short_fault_in_the_first_seconds_costs_only_itself():
     samples, start, end = machine(8), RATE * 11 // 10, RATE * 19 // 10
-    samples[start:end] += np.sign(np.sin(0.1 * np.arange(end - start)))
+    samples[start:end] += 0.5
     return f1(detect(samples, RATE).cut, start, end) > 0.9
 
 
@@ -206,3 +209,8 @@ def test_each_rule_is_needed(rule, monkeypatch):
     assert goes_right(), goes_right.__name__
     monkeypatch.setattr(policy, "POLICY", [each for each in policy.POLICY if each is not rule])
     assert not goes_right(), f"{goes_right.__name__} goes right without the rule"
+
+
+def test_the_manual_lists_the_rules_in_their_order():
+    manual = (Path(__file__).parents[3] / "docs/method/detection.md").read_text()
+    assert re.findall(r"^\| ([a-z][a-z ]+) \|", manual, re.MULTILINE) == [rule.name for rule in policy.POLICY]
