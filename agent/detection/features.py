@@ -26,7 +26,7 @@ SYM4 = (
     -0.0296355276,
     -0.0757657148,
 )
-FEWEST_SAMPLES = 16
+SHORTEST_FRAME = 16  # samples
 
 
 @cache
@@ -47,7 +47,7 @@ class Framer:
     """Turns `count * length + 2 * reach` samples into `count` rows of features."""
 
     def __init__(self, rate_hz: float, window_ms: float) -> None:
-        wanted = max(rate_hz * window_ms / 1000, FEWEST_SAMPLES)
+        wanted = max(rate_hz * window_ms / 1000, SHORTEST_FRAME)
         levels = 4 if wanted >= 96 else 3 if wanted >= 32 else 2
         self.bands = 2**levels
         self.length = round(wanted / self.bands) * self.bands
@@ -62,22 +62,25 @@ class Framer:
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         count = (len(samples) - 2 * self.reach) // self.length
         inner, starts = samples[self.reach :][: count * self.length], np.arange(0, count * self.length, self.length)
-        rows = np.empty((count, self.width))
+        rows = np.empty((count, self.width), np.float32)
         rows[:, HIGH], rows[:, LOW] = np.maximum.reduceat(inner, starts), np.minimum.reduceat(inner, starts)
 
         # Centred and scaled first, so that float32 holds fourth powers in any unit and on any offset.
-        ends, spans = rows[:, HIGH] + rows[:, LOW], rows[:, HIGH] - rows[:, LOW]
+        high = rows[:, HIGH].astype(float)
+        ends, spans = high + rows[:, LOW], high - rows[:, LOW]
         centre, scale = np.float32(ends.sum() / 2 / count), float(spans.max()) or 1.0
         scaled = samples - centre
         scaled *= np.float32(1 / max(scale, 1e-30))
         frames = scaled[self.reach : self.reach + count * self.length].reshape(count, self.length)
         mean = frames @ self._averager
+        energies = self._band_energies(scaled, count)
+        # From here on, one more array of the samples' size is enough. Fresh memory costs more than the arithmetic.
         swing = frames - mean[:, None]
-        squares = swing * swing
-        variance = (squares @ self._averager).astype(float)
         floor = self._floor(scaled, spans)
-        variance += floor
-        energies = self._band_energies(scaled, count) + (1e-7 * variance + floor)[:, None]
+        variance = np.vecdot(swing, swing) / np.float64(self.length) + floor
+        rows[:, ECHO] = self._echoes(scaled, swing, variance)
+        squares = np.square(swing, out=swing)
+        energies = energies + (1e-7 * variance + floor)[:, None]
 
         logs = np.log(energies)
         level = logs.sum(axis=1) / self.bands
@@ -87,7 +90,6 @@ class Framer:
         rows[:, CREST] = np.log1p(spans / scale / np.sqrt(variance))
         rows[:, KURTOSIS] = np.log1p(np.vecdot(squares, squares) / self.length / variance**2)
         rows[:, MEAN_FREQUENCY] = energies @ self._frequencies / energies.sum(axis=1)
-        rows[:, ECHO] = self._echoes(scaled, swing, variance)
         rows[:, SHAPE] = logs - level[:, None]
         return rows
 

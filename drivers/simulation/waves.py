@@ -94,7 +94,7 @@ def harmonics(rng: Generator, turns: Wave, heights: Wave | list[float]) -> Wave:
 
 
 def ringing(rng: Generator, rate_hz: float, shortest_s: float, longest_s: float) -> Wave:
-    """A structure's answer to a blow: a few damped modes, with a peak of 1."""
+    """A structure's answer to an impact: a few damped modes, with a peak of 1."""
     decays = [max(log_uniform(rng, shortest_s, longest_s) * rate_hz, 1.5) for _ in range(rng.choice([1, 1, 2, 3, 5]))]
     steps = np.arange(int(6 * max(decays)))
     wave = np.zeros(len(steps))

@@ -1,33 +1,34 @@
-"""Clipping, without being told where the rails are."""
+"""Clipping, without being told where the rails are.
+
+A rail is an extreme value on which samples pile up, or an end of the range at which values have wrapped around. A rail
+that noise or a filter has blurred is missed here, and is left to the classifier.
+"""
 
 import numpy as np
 
 from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.segments.edges import Autoregression, find_edge
+from agent.detection.segments.segment import SAME_LEVEL
+from agent.detection.sensor.measures import FEWEST_SAMPLES
 from agent.detection.sensor.wraps import WHOLE, wraps_around
 from agent.detection.spans import Fault, runs
 
-FEWEST_HITS, FEWEST_VALUES = 6, 8
+FEWEST_HITS = 6
 LEAST_SHARE = 0.001  # fewer samples than this on a rail change no summary
-PILE_UP = 5  # times as many samples on a rail as on the values next to it; a quantised sine reaches 3
+PILE_UP = 5  # times as many samples on a rail as on the three values next to it; a quantised sine reaches 3
 LINGER_S = 0.15  # an overload is over when the rails were left alone for this long
-LOOKBACK_S, LOOKBACK_SAMPLES = 0.1, 128  # searched again with each new piece: the longer of the two
-UNPASSED = 4  # times that: so long before, no sample may have passed a rail
-NEIGHBOURS = 3  # values beside a rail, to compare its pile with
+LOOKBACK_S = 0.1  # is searched again with each new piece
 APART = 0.4  # of the range: an extreme this far from the next value is a sampled tone's
-FEWEST_SAMPLES, LOUDER = 32, 1.5  # to tell an overload's edges from the signal around it
 RANGE_S = 10.0  # the ends of the range count as rails for this long after values wrapped around
 
 CLIPPED = "The signal ran into the limit of the sensor's range. Lower the gain or fit a sensor with more range."
 
 
 class Rails:
-    """A rail is an extreme value on which samples pile up."""
-
     def __init__(self, buffer: SignalBuffer) -> None:
         self._buffer = buffer
         self._linger = max(round(LINGER_S * buffer.rate_hz), 3 * FEWEST_SAMPLES // 2)
-        self._lookback = max(round(LOOKBACK_S * buffer.rate_hz), LOOKBACK_SAMPLES)
+        self._lookback = max(round(LOOKBACK_S * buffer.rate_hz), 4 * FEWEST_SAMPLES)
         self._values: set[float] = set()
         self._range = 0.0, 0.0, 0  # its ends, where values have wrapped around, and until when that is believed
         self._overloads: list[Fault] = []
@@ -42,48 +43,43 @@ class Rails:
     def search(self, start: int, high: float, low: float) -> None:
         """Look at the samples from `start` on, whose extremes are given."""
         buffer = self._buffer
-        first = max(start - self._lookback, buffer.origin, self._reported)
+        earliest = max(start - self._lookback, buffer.origin)
+        first = max(earliest, self._reported)
         samples = buffer.raw[first : buffer.end]
-        extremes = np.flatnonzero((samples == high) | (samples == low))
-        may_wrap = any(_span(samples[max(at - 1, 0) : at + 2]) > WHOLE * (high - low) for at in extremes[:2].tolist())
-        if may_wrap and wraps_around(latest := buffer.raw[max(start - self._lookback, buffer.origin) : buffer.end]):
+        on_extremes = (samples == high) | (samples == low)
+        at = int(on_extremes.argmax())
+        beside = samples[max(at - 1, 0) : at + 2].tolist()
+        if max(beside) - min(beside) > WHOLE * (high - low) and wraps_around(
+            latest := buffer.raw[earliest : buffer.end]
+        ):
             self._range = float(latest.min()), float(latest.max()), buffer.end + round(RANGE_S * buffer.rate_hz)
         lowest, highest, until = self._range
-        if len(extremes) <= FEWEST_HITS // 2 and not self._values and buffer.is_whole(first) and until <= start:
+        has_rails = self._values or until > start
+        if not has_rails and np.count_nonzero(on_extremes) <= FEWEST_HITS // 2 and buffer.is_whole(first):
             return
         free = ~buffer.cut[first : buffer.end]
         self._find_rails(samples[free], first)
-        on_rail = np.isin(samples, list(self._values))
-        if until > start:
-            margin = (1 - WHOLE) / 4 * (highest - lowest)
-            on_rail |= (np.abs(samples - lowest) < margin) | (np.abs(samples - highest) < margin)
+        margin = (1 - WHOLE) / 4 * (highest - lowest) * (until > start)
+        on_rail = (
+            np.isin(samples, list(self._values)) | (abs(samples - lowest) < margin) | (abs(samples - highest) < margin)
+        )
         hits = np.flatnonzero(on_rail & free) + first
-        if len(hits):
-            for group in np.split(hits, np.flatnonzero(np.diff(hits) > self._linger) + 1):
-                self._hit(int(group[0]), int(group[-1]) + 1)
+        for group in np.split(hits, np.flatnonzero(np.diff(hits) > self._linger) + 1) if len(hits) else ():
+            self._hit(int(group[0]), int(group[-1]) + 1)
 
     def _find_rails(self, samples: np.ndarray, position: int) -> None:
         values, counts = np.unique(samples, return_counts=True)
-        if len(values) < FEWEST_VALUES:
+        if len(values) < 8:  # the pile on each side is compared with three values beside it
             return
-        for side, value, count, beside in (
-            (-1, values[0], counts[0], counts[1 : 1 + NEIGHBOURS]),
-            (1, values[-1], counts[-1], counts[-1 - NEIGHBOURS : -1]),
-        ):
+        for side in (-1, 1):
+            (inner, value), (*beside, count) = values[::side][-2:].tolist(), counts[::side][-4:].tolist()
             # Fewer will do with one rail known, or where no other value comes twice.
             fewest = FEWEST_HITS // 2 if self._values or counts[1:-1].max() == 1 else FEWEST_HITS
-            apart = abs(value - values[-2 if side > 0 else 1]) > APART * (values[-1] - values[0])  # as in a bare tone
-            if (
-                value in self._values
-                or apart
-                or count < max(fewest, LEAST_SHARE * len(samples), PILE_UP * beside.mean() - 2)
-            ):
-                continue
-            was_passed = (
-                side * self._buffer.kept(position - UNPASSED * self._lookback, position, raw=True) > side * value
-            ).any()
-            if len(runs(samples == value)) >= max(fewest // 2, 2) and not was_passed:
-                self._values.add(float(value))
+            is_pile = count >= max(fewest, LEAST_SHARE * len(samples), PILE_UP * sum(beside) / len(beside) - 2)
+            if is_pile and value not in self._values and abs(value - inner) <= APART * (values[-1] - values[0]):
+                before = self._buffer.kept(position - 4 * self._lookback, position, raw=True)
+                if len(runs(samples == value)) >= max(fewest // 2, 2) and not (side * before > side * value).any():
+                    self._values.add(value)
 
     def _hit(self, start: int, end: int) -> None:
         if self._overloads and start - self._overloads[-1].end <= self._linger:
@@ -118,14 +114,9 @@ class Rails:
         if len(self._calm) < FEWEST_SAMPLES or len(loud) < FEWEST_SAMPLES // 4:
             return
         calm, overload = Autoregression.of(self._calm), Autoregression.of(loud)
-        if overload.scale < LOUDER * calm.scale:
+        if overload.scale < SAME_LEVEL * calm.scale:
             return
         if entry:
             fault.start = find_edge(buffer, max(fault.start - linger, self._reported), fault.start, calm, overload)
         if exit:
             fault.end = find_edge(buffer, fault.end, fault.end + linger, overload, calm)
-
-
-def _span(samples: np.ndarray) -> float:
-    values = samples.tolist()
-    return float(max(values) - min(values))

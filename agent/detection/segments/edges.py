@@ -9,7 +9,7 @@ from agent.detection.buffer import SignalBuffer
 from agent.detection.spans import MAD_TO_SIGMA, moving_mean, quantile, runs
 
 ORDER = 8
-MOST_SAMPLES = 4096
+MOST_FITTED = 4096
 ABRUPT = 0.5  # of the usual evidence for the earlier model must be left right up to the edge
 SAMPLES_PER_WEIGHT = 16
 FREEDOM = 5  # of the errors' Student distribution
@@ -29,7 +29,7 @@ class Autoregression:
 
     @classmethod
     def of(cls, samples: np.ndarray) -> "Autoregression":
-        samples = samples[-MOST_SAMPLES:]
+        samples = samples[-MOST_FITTED:]
         mean, order = samples.mean(), min(ORDER, len(samples) // SAMPLES_PER_WEIGHT)
         rows = np.ascontiguousarray(sliding_window_view(samples - mean, order + 1).T)
         gram = rows @ rows.T
@@ -66,7 +66,7 @@ def is_abrupt(before: np.ndarray, way: np.ndarray, inside: np.ndarray, frame: in
         return False
     earlier, later = Autoregression.of(before), Autoregression.of(inside)
     usual, evidence, after = (
-        later.surprise(each) - earlier.surprise(each) for each in (before, way, inside[:MOST_SAMPLES])
+        later.surprise(each) - earlier.surprise(each) for each in (before, way, inside[:MOST_FITTED])
     )
     edge = int(np.argmax(np.cumsum(evidence))) + 1
     return _holds_up_to(usual, evidence[:edge], frame) and _holds_up_to(-after, -evidence[edge:][::-1], frame)
@@ -76,7 +76,7 @@ def _holds_up_to(usual: np.ndarray, nearest: np.ndarray, frame: int) -> bool:
     """Whether the last frame of evidence is about as strong as usual. Where it is weak, more frames are taken."""
     if usual.mean() <= 0:
         return False
-    length = max(int(min((SURE * usual.std() / usual.mean()) ** 2, MOST_SAMPLES)), min(frame, len(usual)))
+    length = max(int(min((SURE * usual.std() / usual.mean()) ** 2, MOST_FITTED)), min(frame, len(usual)))
     if length > min(len(usual), len(nearest)):
         return False
     return bool(
@@ -101,6 +101,8 @@ def bias_span(
     first, last = buffer.clamp(
         max(start - SEARCHED_FRAMES * buffer.length, earliest), end + SEARCHED_FRAMES * buffer.length
     )
+    if last <= first:
+        return start, start
     raw = (buffer.bridged(first, last) - centre) / sigma
     bias = moving_mean(np.pad(raw, (smooth // 2, smooth // 2 - 1), "reflect"), smooth)
     spans = [

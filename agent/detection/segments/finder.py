@@ -15,7 +15,6 @@ from agent.detection.spans import quantile, runs
 
 CONTEXT_FRAMES = 16  # before the first frame that awaits a verdict
 CALM_S, CALM_FRAMES = 0.4, 16  # of the usual signal end a disturbance: the longer of the two
-RETURN_FRAMES = 3  # of the usual signal end a segment
 
 
 @dataclass
@@ -27,18 +26,15 @@ class Disturbance:
     is_over: bool
 
     @property
-    def blows(self) -> list[bool]:
-        return self.ringing
-
-    @property
     def first_frame(self) -> int:
         return int(self.segments[0].numbers[0])
 
     def whole(self) -> Segment:
+        """All its frames that are not cut. If none is left, those of its first segment stand for it."""
         first, last = self.segments[0], self.segments[-1]
         scores = max(self.segments, key=lambda each: each.score).scores
         numbers = first.buffer.usable_frames(self.first_frame, int(last.numbers[-1]) + 1)
-        return Segment(first.buffer, numbers, first.earliest, scores, first.has_entry, has_exit=False)
+        return replace(first, numbers=numbers if len(numbers) else first.numbers, scores=scores, has_exit=False)
 
 
 def find_disturbances(
@@ -52,13 +48,13 @@ def find_disturbances(
     windows = [window for window in windows if numbers[window.end - 1] >= judged_to]
     if not windows:
         return []
-    last = len(numbers) - RETURN_FRAMES
+    last = len(numbers) - EDGE_FRAMES
     ringing = [w for w in windows if _rings_down(rows[w.start : w.end], described[w.start : w.end], reference)]
     others = [window for window in windows if window not in ringing]
     reference.score(others, described)
     abnormal = merge_neighbours([window for window in others if window.score > 1 or window.end > last])
 
-    if len(abnormal) > 1 and len(abnormal[-1]) <= EDGE_FRAMES and abnormal[-2].end + RETURN_FRAMES > abnormal[-1].start:
+    if len(abnormal) > 1 and len(abnormal[-1]) <= EDGE_FRAMES and abnormal[-2].end + EDGE_FRAMES > abnormal[-1].start:
         end = abnormal.pop().end  # too few frames to tell whether they are something else
         abnormal[-1].end = end
 
@@ -113,7 +109,7 @@ def _breaks(segment: Segment, rows: np.ndarray, reference: RecentReference) -> l
             segment,
             numbers=segment.numbers[start:end],
             has_entry=segment.has_entry or start > 0,
-            has_exit=segment.has_exit or end <= len(rows) - RETURN_FRAMES,
+            has_exit=segment.has_exit or end <= len(rows) - EDGE_FRAMES,
         )
         for start, end in spans
     ]

@@ -25,7 +25,7 @@ class IsolationForest:
         self._depth = int(np.ceil(np.log2(max(size, 2))))
         nodes = trees * 2 << self._depth
         self._roots = np.arange(0, nodes, nodes // trees)[:, None]
-        self._feature = rng.integers(points.shape[1], size=nodes)
+        self._feature = rng.integers(points.shape[1], size=nodes).astype(np.uint8)
         low, high, where = np.full(nodes, np.inf), np.full(nodes, -np.inf), rng.random(nodes)
 
         members = np.argsort(rng.random((trees, len(points))), axis=1)[:, :size]
@@ -39,10 +39,10 @@ class IsolationForest:
 
         self._is_cut = high > low
         low, high = np.where(self._is_cut, low, 0), np.where(self._is_cut, high, 0)
-        self._middle, self._half_range = (low + high) / 2, (high - low) / 2 + 1e-30
-        self._cut = np.where(self._is_cut, low + where * (high - low), np.inf)
+        cut = np.where(self._is_cut, low + where * (high - low), np.inf)
+        self._middle, self._half_range, self._cut = np.array([(low + high) / 2, (high - low) / 2 + 1e-30, cut], "f4")
         left_over = np.bincount((self._roots + node).ravel(), minlength=nodes)
-        self._rest = average_path(np.arange(size + 1))[left_over]
+        self._rest = average_path(np.arange(size + 1)).astype(np.float32)[left_over]
         self._average = float(average_path(np.array(size)))
         self.own_scores = self.score(points)
 

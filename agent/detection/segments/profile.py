@@ -71,6 +71,3 @@ def between_impulses(rows: np.ndarray) -> np.ndarray:
     for start, end in runs(power > math.log(IMPULSE) / 2).tolist():
         calm[start:end] = power[start:end].max() < math.log(IMPULSE)
     return runs(calm)
-
-
-between_blows = between_impulses

@@ -6,7 +6,7 @@ from agent.config.detection import DetectionSettings
 from agent.detection.features import CREST, ECHO, KURTOSIS, LEVEL, MEAN, MEAN_FREQUENCY, POWER
 from agent.detection.judged import Learned
 from agent.detection.ring import Ring
-from agent.detection.segments.asw import Window, doubt
+from agent.detection.segments.asw import Window, doubt, find_windows
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.scorers import Scorers
 from agent.detection.segments.window_space import FEWEST_WINDOWS, WindowSpace, moments
@@ -19,7 +19,7 @@ FEWEST_FRAMES = 40
 FITTED_FRAMES = 512  # about so many, evenly spread, give the profile and the covariance
 FAINTEST = 0.01  # the quantile of the frames
 BIAS_WEIGHT = 16  # frames: the zero line follows the last second or so, so that a slow wander is no fault
-WILDEST_BIAS = 1e9  # standard deviations: its square must fit a float32
+WILDEST_BIAS = 6e4  # standard deviations: it must fit a float16
 
 # Differences below these do not matter, however steady the machine. MEAN is in standard deviations.
 LEAST_SPREAD = {MEAN: 0.1, POWER: 0.08, LEVEL: 0.08, CREST: 0.03, KURTOSIS: 0.04, MEAN_FREQUENCY: 0.01}
@@ -31,11 +31,13 @@ RESOLUTION = 2.0  # between whitened windows; those of noise lie about 4 apart
 class RecentReference:
     def __init__(self, rows: np.ndarray, settings: DetectionSettings) -> None:
         self.settings = settings
-        self._ring = Ring(CAPACITY, np.float32, rows.shape[1])
+        self._ring = Ring(CAPACITY, np.float16, rows.shape[1])
         self.least_spread = least_spread(rows.shape[1])
         self.bias = centre_of(rows[:, MEAN])
         self._fitted_at, self._strayed = 0, False
         self._unit = float(np.exp(quantile(rows[:, POWER], 0.5) / 2))
+        self._offsets = np.zeros(rows.shape[1], np.float32)
+        self._offsets[[POWER, LEVEL]] = 2 * np.log(self._unit)
         self._append(rows)
         self._fit()
 
@@ -49,14 +51,17 @@ class RecentReference:
 
     def learned(self) -> Learned:
         """Part of the ring is enough to start from, and spares the disk."""
-        frames = self._ring[self._ring.end - CAPACITY * 2 // 3 : self._ring.end].copy()
-        return {"reference": frames, "bias_and_unit": np.array([self.bias, self._unit])}
+        return {"reference": self._latest(CAPACITY * 2 // 3), "bias_and_unit": np.array([self.bias, self._unit])}
 
     @classmethod
     def restored(cls, learned: Learned, settings: DetectionSettings) -> "RecentReference":
         rows, (bias, unit) = learned["reference"].astype(float), learned["bias_and_unit"]
         rows[:, MEAN] = rows[:, MEAN] * unit + bias
         return cls(rows, settings)
+
+    def explains(self, rows: np.ndarray) -> bool:
+        """Whether nothing in these frames strays from it."""
+        return bool(self.spaces) and not find_windows(self.describe(rows), self.spaces, self.settings.sensitivity)
 
     def describe(self, rows: np.ndarray) -> np.ndarray:
         """The columns that are scored, with the mean as a bias in standard deviations."""
@@ -91,13 +96,20 @@ class RecentReference:
         return space.scorers
 
     def _append(self, rows: np.ndarray) -> None:
-        stored = rows[-CAPACITY:].copy()
-        stored[:, MEAN] = ((stored[:, MEAN] - np.float64(self.bias)) / self._unit).clip(-WILDEST_BIAS, WILDEST_BIAS)
+        """In half precision, and so relative to the signal's level. The extremes are not scored, and are left out."""
+        stored = rows[-CAPACITY:] - self._offsets
+        stored[:, MEAN] = ((rows[-CAPACITY:, MEAN] - np.float64(self.bias)) / self._unit).clip(
+            -WILDEST_BIAS, WILDEST_BIAS
+        )
+        stored[:, :MEAN] = 0
         self._ring.append(stored)
+
+    def _latest(self, count: int) -> np.ndarray:
+        return self._ring[self._ring.end - count : self._ring.end] + self._offsets
 
     def _fit(self) -> None:
         self._fitted_at, self._strayed = self._ring.end, False
-        rows = self._ring[0 : self._ring.end]
+        rows = self._latest(CAPACITY)
         some = rows[:: len(rows) // FITTED_FRAMES + 1].astype(float)
         self.profile = Profile.of(some)
         # With the swings that are slower than a frame: what a bias is measured against.

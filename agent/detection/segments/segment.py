@@ -7,12 +7,11 @@ import numpy as np
 
 from agent.detection.buffer import SignalBuffer
 from agent.detection.features import LAGS, MEAN, POWER
-from agent.detection.segments.edges import Autoregression, find_edge, is_abrupt
+from agent.detection.segments.edges import SAMPLES_PER_WEIGHT, Autoregression, find_edge, is_abrupt
 from agent.detection.segments.profile import Profile, between_impulses
 from agent.detection.spans import Span, moving_mean, quantile
 
 EDGE_FRAMES = 3  # a segment no longer than this is all edge
-FEWEST_SAMPLES = 16  # to fit an autoregression to
 SURROUNDING_FRAMES = 40
 NEAREST_FRAMES = 16
 EDGE_WITHIN_FRAMES = 13  # an abrupt edge further from the segment's own is not its cause
@@ -65,8 +64,6 @@ class Segment:
         spans = between_impulses(self.buffer.rows(self.numbers)).tolist()
         return [replace(self, numbers=self.numbers[a:b]) for a, b in spans if EDGE_FRAMES < b - a < len(self.numbers)]
 
-    parts_between_blows = parts_between_impulses
-
     def is_level_drop(self, machine: Profile) -> bool:
         """The machine ran until just before, and nothing is left to die away, as there is after a stop."""
         buffer, first, floor = self.buffer, int(self.numbers[0]), 2 * np.log(self.profile.typical_sigma)
@@ -83,7 +80,7 @@ class Segment:
     def turns_white(self) -> bool:
         """Whether it is white noise, and beyond doubt no more of the signal before."""
         before, inside = self._before, self._samples
-        if min(len(before), len(inside)) < 2 * FEWEST_SAMPLES or self.profile.holds_impacts:
+        if min(len(before), len(inside)) < 2 * SAMPLES_PER_WEIGHT or self.profile.holds_impacts:
             return False
         if _is_uncorrelated(before) or not _is_uncorrelated(inside):
             return False
@@ -126,7 +123,7 @@ class Segment:
     def entry(self) -> int:
         """The first sample that is unlike the usual signal."""
         inside = self._samples[: NEAREST_FRAMES * self.buffer.length]
-        if min(len(self._before), len(inside)) < FEWEST_SAMPLES:
+        if min(len(self._before), len(inside)) < SAMPLES_PER_WEIGHT:
             return self.start
         earliest, latest = max(self.start - self._slack, self.earliest), min(self.start + self._slack, self._middle)
         return find_edge(self.buffer, earliest, latest, Autoregression.of(self._before), Autoregression.of(inside))
@@ -135,7 +132,7 @@ class Segment:
     def exit(self) -> int:
         """The first sample that is like the usual signal again."""
         inside = self._samples[-NEAREST_FRAMES * self.buffer.length :]
-        if not self.has_exit or min(len(self._after), len(inside)) < FEWEST_SAMPLES:
+        if not self.has_exit or min(len(self._after), len(inside)) < SAMPLES_PER_WEIGHT:
             return self.end
         earliest, latest = max(self.end - self._slack, self._middle + 1), self.end + self._slack
         return find_edge(self.buffer, earliest, latest, Autoregression.of(inside), Autoregression.of(self._after))
@@ -144,7 +141,7 @@ class Segment:
         return self.enters_abruptly() or self.leaves_abruptly()
 
     def enters_abruptly(self) -> bool:
-        if min(len(self._before), len(self._samples)) < FEWEST_SAMPLES:
+        if min(len(self._before), len(self._samples)) < SAMPLES_PER_WEIGHT:
             return False
         way = self.buffer.kept(self.start - self._reach, min(self.start + self._reach, self.end))
         return is_abrupt(
@@ -155,7 +152,7 @@ class Segment:
         )
 
     def leaves_abruptly(self) -> bool:
-        if min(len(self._after), len(self._samples)) < FEWEST_SAMPLES:
+        if min(len(self._after), len(self._samples)) < SAMPLES_PER_WEIGHT:
             return False
         way = self.buffer.kept(max(self.end - self._reach, self.start), self.end + self._reach)
         inside = self._samples[::-1][min(len(self._samples) // 2, self._reach) :][

@@ -29,9 +29,12 @@ def first_reference(rows: np.ndarray, settings: DetectionSettings) -> RecentRefe
     swings = _swings(rows)
     rows = rows if swings else _without_breaks(rows)
     smoothed = max(int(len(rows) * (SMOOTHED_FOR_WAVES if swings else SMOOTHED_SHARE) / 2), 2) * 2 + 1
-    core = RecentReference(rows[_core(rows, smoothed)], settings)
+    in_core = _core(rows, smoothed)
+    core = RecentReference(rows[in_core], settings)
     frames, single = core.describe(rows), core.spaces[0]
     windows = find_windows(frames, core.spaces, 1.0)
+    if not windows and in_core.mean() > 1 - 1 / PARTS:
+        return core
     weights = [len(w) * np.sum(single.standardise(frames[w.start : w.end].mean(axis=0)) ** 2) for w in windows]
     usual = STRAYS_MORE * sorted(weights)[-RECURRING] if len(weights) >= RECURRING else 0
     clean = np.ones(len(rows), bool)

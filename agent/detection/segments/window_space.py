@@ -6,7 +6,7 @@ from agent.detection.segments.scorers import REACHED, Scorers
 from agent.detection.spans import quantile
 
 TAMED = 0.01  # of the values at each end
-MOST_WINDOWS, FEWEST_WINDOWS = 128, 22
+MOST_POINTS, FEWEST_WINDOWS = 128, 22
 
 
 class WindowSpace:
@@ -14,7 +14,7 @@ class WindowSpace:
 
     def __init__(self, frames: np.ndarray, length: int, covariance: np.ndarray, least_spread: np.ndarray) -> None:
         self.length = length
-        hop = max(length // 2, (len(frames) - length) // MOST_WINDOWS + 1)
+        hop = max(length // 2, (len(frames) - length) // MOST_POINTS + 1)
         starts = np.arange(len(frames) - length, -1, -hop)
         windows = frames[np.arange(length)[:, None] + starts].mean(axis=0, dtype=float)
         centre, own = moments(windows)

@@ -18,7 +18,7 @@ def doubt_about(samples: np.ndarray, rate_hz: float, in_g: bool) -> str:
     samples = samples.astype(float)
     if (now := measure(samples, rate_hz)) is None:
         return ""
-    if pulses := dead_pulses(samples, rate_hz, fewest=2) or dead_pulses(samples, rate_hz, fewest=1, smooth=True):
+    if pulses := dead_pulses(samples, rate_hz, fewest=1, lenient=True):
         return pulses.words
     chances = dict(zip(CAUSES, shipped_network().chances(inputs(now, None, rate_hz, in_g)).tolist(), strict=True))
     if chances["machine"] > 0.5 or rings_like_impacts(samples, None):

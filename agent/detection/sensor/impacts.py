@@ -1,6 +1,6 @@
 """Impacts that ring, as a damaged bearing's do. They overrule the classifier, which can take short ones for sparks.
 
-A blow makes a structure swing back past its zero line. An electrical pulse or a wrong bit does not swing back, and
+An impact makes a structure swing back past its zero line. An electrical pulse or a wrong bit does not swing back, and
 one that has passed a converter's filter ripples as much before its peak as after it.
 """
 

@@ -155,7 +155,7 @@ def _envelope(swing: np.ndarray, spectrum: np.ndarray) -> list[float]:
 
 
 def _residual(swing: np.ndarray, spectrum: np.ndarray) -> list[float]:
-    """What a model of the signal's own ringing cannot predict. A blow gives a few such samples, a jump just one."""
+    """What a model of the signal's own ringing cannot predict. An impact gives a few such samples, a jump just one."""
     power = spectrum.real**2 + spectrum.imag**2
     echoes = np.fft.irfft(power / len(swing), len(swing))
     order = min(PREDICTOR_ORDER, len(swing) // 12)

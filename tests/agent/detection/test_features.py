@@ -3,9 +3,11 @@ import pytest
 import pywt
 from scipy import stats
 
+from agent.config.detection import DetectionSettings
 from agent.detection import features
 from agent.detection.features import Framer
 from agent.detection.ring import Ring
+from agent.detection.segments.reference import RecentReference
 
 
 def frames_of(framer, samples):
@@ -37,3 +39,14 @@ def test_a_ring_holds_its_capacity_however_it_is_filled():
     for piece in np.split(stream, [1, 7, 130, 131, 900, 1999]):
         ring.append(piece)
         np.testing.assert_array_equal(ring[0 : ring.end], stream[max(ring.end - 100, 0) : ring.end])
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1, 1e12])
+def test_the_reference_keeps_its_frames_in_any_unit_and_tells_a_louder_machine(gain):
+    framer, rng = Framer(12_000, 10), np.random.default_rng(0)
+    rows, same, louder = (frames_of(framer, times * gain * rng.normal(size=40_000)) for times in (1, 1, 1.3))
+    reference = RecentReference(rows, DetectionSettings())
+    np.testing.assert_allclose(
+        reference.learned()["reference"][:, features.POWER :], rows[:, features.POWER :], atol=0.002
+    )
+    assert reference.explains(same) and not reference.explains(louder)
