@@ -24,7 +24,10 @@ def main():
     parser = ArgumentParser(prog="python -m benchmarks.scorecard", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument(
-        "--data", type=Path, metavar="DIR", help="holds steady/, changing/, natural/, field/, saturated/ and life/"
+        "--data",
+        type=Path,
+        metavar="DIR",
+        help="holds steady/, changing/, natural/, field/, saturated/, cheap/ and life/",
     )
     parser.add_argument("--seed", type=int, help="draws other sizes and places of the faults")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting")

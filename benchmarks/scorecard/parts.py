@@ -10,7 +10,7 @@ from agent.channel import Channel
 from agent.messages.condition import Degradation, Summary
 from agent.training.tune.score import closed_events, fault_score, mask_of, sample_f1
 from benchmarks.scorecard.bench import Figure, spans_of
-from benchmarks.scorecard.plant import behaviours, field, saturated, sensor_faults
+from benchmarks.scorecard.plant import behaviours, cheap, field, saturated, sensor_faults, slow
 from benchmarks.scorecard.recordings import lookalike
 from drivers.simulation.faults import FAULTS, IMPULSES, inject
 
@@ -107,11 +107,9 @@ def life(bench):
     yield Figure("Their worst spread over references, as a share of life", max(spreads), at_most=0.03)
 
 
-PARTS = {
-    part.__name__: part
-    for part in (paper, injected, sensor_faults, behaviours, lasting, hours, natural, saturated, good, field, life)
-}
-UNSEEDED = {"natural", "saturated", "good", "field", "life"}
+SEEDED = (paper, injected, slow, sensor_faults, behaviours, lasting, hours)
+PARTS = {part.__name__: part for part in (*SEEDED, natural, saturated, good, field, cheap, life)}
+UNSEEDED = set(PARTS) - {part.__name__ for part in SEEDED}
 
 
 def _try_fault(bench, fault, take):

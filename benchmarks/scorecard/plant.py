@@ -3,12 +3,14 @@
 from collections import defaultdict
 
 import numpy as np
+from scipy import signal
 
 from agent.messages.detection import State
-from agent.training.tune.score import closed_events, mask_of, sample_f1
+from agent.training.tune.score import closed_events, fault_score, mask_of, sample_f1
 from benchmarks.scorecard.bench import Figure, spans_of
 from benchmarks.scorecard.recordings import lengthened
 from drivers.simulation.behaviour import BEHAVIOURS
+from drivers.simulation.faults import inject
 from drivers.simulation.sensor_faults import SENSOR_FAULTS
 from drivers.simulation.waves import Baseline, log_uniform
 
@@ -62,6 +64,33 @@ def behaviours(bench):
     """Each of the simulator's machine behaviours, once the detector has had 40 s to learn it."""
     losses = [loss for name in BEHAVIOURS for loss in behaviour_losses(bench, name)]
     yield Figure(f"Machine behaviour of {len(BEHAVIOURS)} kinds: mean share cut", np.mean(losses), at_most=0.01)
+
+
+def slow(bench):
+    """Short faults of 40 to 160 samples on slow sensors, of which every second one has no filter against aliasing."""
+    for rate, least in ((100, 0.75), (200, 0.78), (400, 0.86), (800, 0.9)):
+        scores = []
+        for number, (take, samples, usual) in enumerate([*_machines(bench, 30), *_machines(bench, 30)]):
+            swing, step = samples - usual.mean, take.rate // rate
+            slowed = usual.mean + (swing[::step] if number % 2 else signal.resample_poly(swing, 1, step))
+            for fault in ("dropout", "offset", "drift", "interference", "clipping"):
+                spoilt, start = slowed.copy(), int(bench.rng.uniform(18, 24) * rate)
+                truth = inject(fault, spoilt, rate, start, bench.rng, seconds=log_uniform(bench.rng, 40, 160) / rate)
+                scores.append(fault_score(truth, bench.cut(spoilt, rate), rate))
+        yield Figure(f"Short faults at {rate} Hz: F1", np.mean(scores), at_least=least)
+
+
+def cheap(bench):
+    """Three-axis sensors that are polled unevenly, on a small motor and on drones. Each axis is judged alone."""
+    shares = []
+    for take in bench.recordings.cheap:
+        for axis in take.samples.T:
+            false = [e for e in bench.events(axis, take.rate, "g") if e.kind not in take.label.get("excused", ())]
+            shares.append(mask_of(spans_of(false), len(axis)).mean())
+            if false:
+                bench.note(f"{take.name} is good", false)
+    if shares:
+        yield Figure("Cheap sensors: mean share wrongly cut", np.mean(shares), at_most=0.003)
 
 
 def field(bench):

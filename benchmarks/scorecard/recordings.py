@@ -36,13 +36,14 @@ class Recordings:
     lives: list
     field: list
     saturated: list
+    cheap: list
 
 
 @cache
 def recordings(data):
     if data is None:
-        return Recordings(list(_steady()), list(_changing()), [], [_life(seed) for seed in range(3)], [], [])
-    folders = ("steady", "changing", "natural", "field", "saturated")
+        return Recordings(list(_steady()), list(_changing()), [], [_life(seed) for seed in range(3)], [], [], [])
+    folders = ("steady", "changing", "natural", "field", "saturated", "cheap")
     takes = {folder: [_read(path) for path in _files(data / folder, "*.wav")] for folder in folders}
     return Recordings(**takes, lives=[_read_life(path) for path in _files(data / "life", "*.npz")])
 

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from agent.detection.sensor.pulses import dead_pulses
+from tests.rigs.detection import RATE, detect, f1, running
+
+STEPS = np.arange(240)
+DEAD = {
+    "discharge": np.exp(-STEPS / 20),
+    "relay": np.ones(40),
+    "pair": np.repeat([1.0, -1.0], 5),
+    "filtered needle": np.sinc(0.88 * (np.arange(-16, 17) + 0.3)) * np.hanning(33),
+}
+MECHANICAL = {
+    "long ringing": np.exp(-STEPS / 40) * np.sin(0.3 * STEPS),
+    "short ringing": np.exp(-STEPS / 5) * np.cos(1.3 * STEPS),
+    "slow ringing": np.exp(-STEPS / 30) * np.cos(0.1 * STEPS),
+    "soft landing": np.hanning(60),
+}
+
+
+def with_pulses(shape, seconds, start_s, end_s, per_second=3):
+    samples = running(seconds)
+    places = np.arange(start_s * RATE, end_s * RATE, RATE / per_second).astype(int)
+    for at in places:
+        samples[at : at + len(shape)] += 1.5 * shape
+    return samples, places
+
+
+@pytest.mark.parametrize("name", DEAD)
+def test_sparse_pulses_that_do_not_ring_are_a_lasting_fault_and_never_a_habit(name):
+    samples, places = with_pulses(DEAD[name], 20, 5.2, 15, per_second=10 if name == "filtered needle" else 3)
+    outcome = detect(samples)
+    assert outcome.kinds in (["interference"], ["shock", "interference"])
+    assert f1(outcome.cut, places[0], places[-1]) > 0.95
+    assert outcome.cut[places + len(DEAD[name]) // 8][1:-1].all() and outcome.statuses == ["good", "bad", "good"]
+
+
+@pytest.mark.parametrize("name", MECHANICAL)
+def test_impacts_are_no_dead_pulses(name):
+    samples, _ = with_pulses(MECHANICAL[name], 2, 0.1, 1.9, per_second=5)
+    assert dead_pulses(samples, RATE) is None
+
+
+def test_a_few_smooth_pulses_raise_a_doubt():
+    assert dead_pulses(with_pulses(np.hanning(60), 2, 0.1, 1.9)[0], RATE, lenient=True)
+
+
+def test_a_slow_sensor_may_show_an_impact_as_one_sample():
+    samples = running(10, 800)
+    samples[100::150] = 2
+    assert dead_pulses(samples, 800) is None and dead_pulses(samples, RATE)
+
+
+def test_a_coarse_sensor_that_seldom_moves_gives_no_pulses():
+    assert dead_pulses((np.random.default_rng(0).random(RATE) < 0.002).astype(float), RATE) is None
