@@ -11,6 +11,81 @@ from agent.detection.spans import Span
 LARGEST_VALUE = 1e30  # beyond it, sums overflow: as good as infinite
 SAMPLES_S, FRAMES_S = 4.2, 7.0  # a verdict waits 4 s at most, and looks back from there
 FEWEST_FRAMES, SPARE_FRAMES = 96, 48  # a slow sensor needs more time for as many frames
+LOOK_BACK_S, LOOK_BACK_SAMPLES = 1.0, 4096  # before the samples that await their verdict: the longer of the two
+AT_A_STEP_S = 3.6  # of samples are at hand whenever the judge looks
+SIZES, SHRINK_AFTER = (
+    32,
+    16,
+)  # a tape comes in so many sizes, and gives back room that it has not used in so many lengths
+
+
+class Tape:
+    """The samples that are still needed, addressed by position, and never more than `capacity`.
+
+    They lie in one array, so that every read is a view. It is only as long as they have lately needed.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._samples = capacity, np.empty(0, np.float32)
+        self._first = self._most = self._shrunk_at = 0  # the position of the array's start; the most it has held
+        self.oldest = self.end = 0
+
+    def append(self, samples: np.ndarray) -> None:
+        end = self.end + len(samples)
+        self.oldest = max(self.oldest, min(end - self._capacity, self.end))
+        self._most = max(self._most, end - self.oldest)
+        if end - self._first > len(self._samples):
+            self._make_room()
+        self._samples[self.end - self._first : end - self._first] = samples
+        self.end = end
+
+    def forget_before(self, position: int) -> None:
+        self.oldest = max(self.oldest, position)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        """A view of the part of `span` that is held. It is valid until the next append."""
+        start = span.start if span.start > self.oldest else self.oldest
+        stop = span.stop if span.stop < self.end else self.end
+        return self._samples[start - self._first : (stop if stop > start else start) - self._first]
+
+    def _make_room(self) -> None:
+        held, size = self[self.oldest : self.end], self._capacity // SIZES + 1
+        # A full tape would slide at every append, unless it has some room to spare.
+        length = (self._most // size + (SIZES // 6 if self._most >= self._capacity else 1)) * size
+        may_shrink = self.end - self._shrunk_at > SHRINK_AFTER * self._capacity
+        if length > len(self._samples) or (may_shrink and length < len(self._samples)):
+            self._samples = np.empty(length, np.float32)
+        if may_shrink:
+            self._most, self._shrunk_at = 0, self.end
+        self._samples[: len(held)], self._first = held, self.oldest
+
+
+class CutMask:
+    """Which samples of a tape are cut. It takes no room while none of them is."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape, self._first, self._mask = tape, 0, np.zeros(0, bool)
+        self.last = -1  # nothing is cut from here on
+
+    def add(self, start: int, end: int) -> None:
+        tape = self._tape
+        if start < self._first or end > self._first + len(self._mask):
+            self._first, self._mask = tape.oldest, self[tape.oldest : tape.end]
+        self._mask[start - self._first : end - self._first] = True
+        self.last = max(self.last, end)
+
+    def tidy(self) -> None:
+        if self.last <= self._tape.oldest and len(self._mask):
+            self._mask = np.zeros(0, bool)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        """A copy of the part of `span` that the tape holds."""
+        start = max(span.start, self._tape.oldest)
+        mask = np.zeros(max(min(span.stop, self._tape.end) - start, 0), bool)
+        first, last = max(start, self._first), min(start + len(mask), self._first + len(self._mask), self.last)
+        if first < last:
+            mask[first - start : last - start] = self._mask[first - self._first : last - self._first]
+        return mask
 
 
 class SignalBuffer:
@@ -20,15 +95,15 @@ class SignalBuffer:
         self.rate_hz = rate_hz
         self.framer = Framer(rate_hz, window_ms)
         self.length = self.framer.length
-        capacity = round(SAMPLES_S * rate_hz) + SPARE_FRAMES * self.length
-        self.raw, self.cut = Ring(capacity, np.float32), Ring(capacity, bool)
-        self.samples = self.raw  # less the hum, in a ring of their own while there is some
+        self.raw = Tape(round(SAMPLES_S * rate_hz) + SPARE_FRAMES * self.length)
+        self.samples = self.raw  # less the hum, on a tape of their own while there is some
+        self.cut = CutMask(self.raw)
+        self._look_back = max(round(LOOK_BACK_S * rate_hz), LOOK_BACK_SAMPLES, SPARE_FRAMES * self.length)
         capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
         self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)
         self.origin = self.origin_frame = 0
         self.released = 0  # the samples before it have their verdict
-        self._last_cut = -1  # nothing is cut from here on
-        self._hum_to = 0  # nor is anything subtracted
+        self._hum_to = 0  # nothing is subtracted from here on
 
     @property
     def end(self) -> int:
@@ -45,11 +120,20 @@ class SignalBuffer:
 
     def append(self, samples: np.ndarray) -> None:
         self.raw.append(samples)
-        self.cut.extend(len(samples)).fill(False)
+        if self.samples is not self.raw:
+            self.samples.append(samples)
+
+    def release(self, end: int, next_step: int) -> None:
+        """The samples before `end` have their verdict. Forget those that the judge will not need at its next step."""
+        self.released = end
+        self._forget_before(min(end - self._look_back, next_step - round(AT_A_STEP_S * self.rate_hz)))
+
+    def _forget_before(self, position: int) -> None:
+        self.raw.forget_before(position)
+        self.samples.forget_before(position)
+        self.cut.tidy()
         if self.raw.oldest >= self._hum_to:
             self.samples = self.raw
-        else:
-            self.samples.append(samples)
 
     def subtract(self, start: int, hum: np.ndarray, noticeable: float) -> int | None:
         """Make the samples from `start` on the raw ones less `hum`, in place of whatever was subtracted before.
@@ -79,17 +163,16 @@ class SignalBuffer:
 
     def remove(self, start: int, end: int) -> None:
         """Cut samples. The frames that their filters touch are of no use either."""
-        start = max(start, self.cut.oldest)
+        start, end = max(start, self.raw.oldest), min(end, self.end)
         if end <= start:
             return
-        self.cut[start:end][:] = True
-        self._last_cut = max(self._last_cut, end)
+        self.cut.add(start, end)
         first = max(self.frame_at(start - self.framer.reach // 2), self.origin_frame)
         self.usable[first : self.frame_at(end - 1 + self.framer.reach // 2) + 1][:] = False
 
     def is_whole(self, start: int) -> bool:
         """Whether nothing is cut from `start` on."""
-        return self._last_cut <= start
+        return self.cut.last <= start
 
     def clamp(self, start: int, end: int) -> Span:
         return max(start, self.origin, self.samples.oldest), min(end, self.end)
@@ -149,3 +232,4 @@ class SignalBuffer:
     def begin_anew(self) -> None:
         """What follows does not join on to what came before."""
         self.origin, self.origin_frame = self.end, self.frames.end
+        self._forget_before(self.end)

@@ -181,17 +181,12 @@ class Detector:
         return first, np.where(hidden, np.float32("nan"), samples)
 
     def _release(self, end: int) -> Judged:
-        buffer = self._buffer
-        start, buffer.released = buffer.released, end
-        scores = {}
-        if self._traced and self._judge.reference and self._judge.reference.spaces:
-            scores = self._judge.reference.trace(buffer.frames[buffer.frame_at(start) : buffer.frame_at(end - 1) + 1])
-        samples, keep, clipped = (
-            buffer.raw[start:end].copy(),
-            ~buffer.cut[start:end],
-            self._events.overloads(start, end),
-        )
-        judge, hum = self._judge, buffer.hum(start, end)
+        buffer, judge, start, scores = self._buffer, self._judge, self._buffer.released, {}
+        if self._traced and judge.reference and judge.reference.spaces:
+            scores = judge.reference.trace(buffer.frames[buffer.frame_at(start) : buffer.frame_at(end - 1) + 1])
+        samples, keep, hum = buffer.raw[start:end].copy(), ~buffer.cut[start:end], buffer.hum(start, end)
+        buffer.release(end, next_step=buffer.end + (1 + self._is_quiet) * TICKS_PER_STEP * self._tick)
+        clipped = self._events.overloads(start, end)
         return Judged(start, samples, keep, judge.stopped, scores, clipped, hum, judge.is_in_doubt)
 
     def _restate(self, found: list[Finding], snapshot: bool) -> list[State]:

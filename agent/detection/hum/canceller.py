@@ -31,7 +31,7 @@ SHORTEST_LOOK_S, SHORTEST_FIT_S = 0.2, 0.9  # of a snapshot
 DISPUTED = 3  # surveys in a row that find the shaft on the grid
 WAITING_S = 2.7  # a judge that is further behind has met something that lasts
 UNSEEN_S = 30.0  # bad data may hide the hum for this long before its event closes
-DRIVE_PAUSE_S, DRIVE_ROUTINE_S = 4.0, 300.0  # between looks for a drive: while the judge is troubled, and otherwise
+DRIVE_PAUSE_S, DRIVE_ROUTINE_S = 4.0, 600.0  # between looks for a drive: while the judge is troubled, and otherwise
 
 
 class Circumstances(NamedTuple):
@@ -80,13 +80,13 @@ class Canceller:
         self._now, self._final, self._news, self.changed_from, self.ready_to = now, final, [], None, buffer.end
         if self._origin != buffer.origin:
             self._origin, self._subtraction = buffer.origin, None
-            watch.begin_anew()
+            watch.begin_anew(is_suspect=self._event is not None)
         watch.take()
         if self._subtraction and self._event:
             self._follow(self._subtraction, self._event)
         if not self._subtraction:
             self._look_for_a_drive()
-        if not self._subtraction and (watch.is_due() or (final and watch.suspect_from is not None)):
+        if not self._subtraction and watch.is_due(final):
             self._examine()
         if self._subtraction and self._event:
             self._subtract(self._subtraction, self._event)

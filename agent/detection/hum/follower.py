@@ -66,6 +66,9 @@ class Follower:
             self._fit(weights)
             self.jumps = [self._exact_jump(n) if jump in guesses else jump for n, jump in enumerate(self.jumps)]
             self.jumps = list(itertools.accumulate(self.jumps, max))
+            if self.jumps and self.start >= released:
+                before, after = np.linalg.norm(self._hum[:2, :, AHEAD + (self._pieces() > 0).argmax()], axis=1)
+                self.start = max(self.start, self.jumps[0]) if before < FAINT * after else self.start
             self._retune(weights[0])
 
     def find_start(self, earliest: int) -> None:

@@ -45,9 +45,10 @@ class GridLine(NamedTuple):
 
 def grid_line(spectrum: Spectrum, shaft_hz: float | None, least_power: float = 0.0) -> GridLine | None:
     """The strongest line that may be the grid's, with the verdict on whose it is."""
-    found = []
+    found, orders = [], np.append(1, ODD)
     for hz, nominal in _candidates(spectrum):
-        orders = np.r_[1, ODD]
+        if spectrum.at(hz * orders).sum() <= least_power:
+            continue
         stands = spectrum.stands_out(hz * orders) & are_apart(hz * orders, spectrum)
         power, is_comb = spectrum.at(hz * orders) * stands, stands[1:].sum() >= COMB
         on_grid = abs(hz - nominal) <= GRID_TOLERANCE_HZ + PRECISION / spectrum.seconds

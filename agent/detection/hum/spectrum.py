@@ -45,8 +45,12 @@ class Spectrum:
 
     def __init__(self, samples: np.ndarray, rate_hz: float) -> None:
         self.rate_hz, self.seconds = rate_hz, len(samples) / rate_hz
-        taper, length = np.hanning(len(samples)), 2 << len(samples).bit_length()
-        self.power = 2 * (np.abs(np.fft.rfft((samples - samples.mean(dtype=float)) * taper, length)) / taper.sum()) ** 2
+        unit = 1 << max(len(samples).bit_length() - 2, 0)
+        length = -(-2 * len(samples) // unit) * unit  # about twice as long, and quick to transform
+        swing = samples - np.float32(samples.mean(dtype=float))
+        swing *= np.sin(np.linspace(0, np.pi, len(samples), dtype=np.float32)) ** 2
+        self.power = np.square(np.abs(np.fft.rfft(swing, length, norm="forward")), dtype=float)
+        self.power *= 8 * (length / len(samples)) ** 2
         self.power += 1e-10 * self.power.max() + 1e-300
         self.step_hz, self._spread = rate_hz / length, 1.5 * length / len(samples)
         width = min(round(max(FLOOR_HZ, FLOOR_BINS / self.seconds) / self.step_hz), len(self.power))
@@ -91,7 +95,7 @@ class Spectrum:
         ]
 
     def _bins(self, hz: np.ndarray) -> np.ndarray:
-        return np.rint(folded(hz, self.rate_hz) / self.step_hz).astype(int)
+        return (folded(hz, self.rate_hz) / self.step_hz + 0.499).astype(int)
 
     def _floor_at(self, bins: np.ndarray) -> np.ndarray:
         return self.floors[np.minimum(bins // self._width, len(self.floors) - 1)]

@@ -14,7 +14,7 @@ BANDS_HZ = np.array([50, 60, 150, 180])
 # A band is suspect when it has moved by that much: of the machine's velocity at 50 Hz, or of its RMS.
 OF_VELOCITY, OF_RMS = np.array([0.25, 0.25, np.inf, np.inf]), np.array([0.25, 0.25, 0.05, 0.05])
 SHORTEST_S, DECIDED_S = 1.5, 3.0  # of a suspicion: when it is first examined, and when it is dropped
-FOLLOW_UP_S, ROUTINE_S = 4.0, 30.0  # between examinations: after a suspicion, and while nothing happens
+FOLLOW_UP_S, ROUTINE_S = 4.0, 60.0  # between examinations: after a suspicion, and while nothing happens
 
 
 @cache
@@ -36,9 +36,10 @@ class Watch:
         self._due = 0
         self.suspect_from: int | None = 0
 
-    def begin_anew(self) -> None:
-        self._slow = self._slow[:0]
-        self._end = self.suspect_from = self._buffer.origin
+    def begin_anew(self, is_suspect: bool) -> None:
+        """A snapshot begins. It is held against the levels of the earlier ones."""
+        self._slow, self._end = self._slow[:0], self._buffer.origin
+        self.suspect_from = self._end if is_suspect or self.suspect_from is not None else None
 
     def take(self) -> None:
         """Take in the samples that came since the last call."""
@@ -51,9 +52,12 @@ class Watch:
             if (over := (levels > self._highest) | (levels < self._lowest)).any():
                 pieces = len(levels) - int(over.any(axis=1).argmax())
                 self.suspect_from = self._end - pieces * len(self._filters) * self._merged
+                self.suspect_from = start if start == self._buffer.origin else self.suspect_from
 
-    def is_due(self) -> bool:
-        return self._buffer.end >= self._due if self.suspect_from is None else self.age_s >= SHORTEST_S
+    def is_due(self, final: bool) -> bool:
+        if self.suspect_from is None and self._buffer.end < self._due:
+            return False
+        return final or self.age_s >= SHORTEST_S
 
     @property
     def age_s(self) -> float:
@@ -68,9 +72,10 @@ class Watch:
 
     def find_nothing(self, machine: Size, is_settled: bool) -> None:
         """Take the bands' levels as usual, except for the last second, in which hum may have just begun."""
-        if self.age_s < DECIDED_S:
+        levels, last = self._levels(self._slow), round(1 / PIECE_S)
+        levels = levels[-round((DECIDED_S + 1) / PIECE_S) : -last] if len(levels) > 2 * last else levels
+        if not len(levels):
             return
-        levels = self._levels(self._slow)[-round((DECIDED_S + 1) / PIECE_S) : -round(1 / PIECE_S)]
         margins = np.minimum(OF_VELOCITY * (machine.velocity or 1e-30) * BANDS_HZ, OF_RMS * machine.rms)
         self._lowest, self._highest = levels.min(axis=0) / 2 - margins, levels.max(axis=0) + margins
         pause = ROUTINE_S if is_settled and self.suspect_from is None else FOLLOW_UP_S
