@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from drivers.source import Samples
 
-MOST_ERROR = 0.03  # in power, so half of it in a level
+MOST_ERROR = 0.04  # in power, so half of it in a level
 MOST_PASSED_OVER = 4  # samples for each one that was measured
 SLOW_RATE_HZ, ROW = 640, 64  # a row of the slowed signal lasts 0.1 s, so that it shows nothing under about 10 Hz
 WITHOUT_MEAN = np.eye(ROW) - 1 / ROW
