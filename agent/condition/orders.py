@@ -78,7 +78,8 @@ def read_tones(
     is `exact`, the strongest line within a few per cent of the first order, or else of each order, is taken for it.
     """
     named, harmonics = _places(spectra, shaft_hz, own_orders, exact) if shaft_hz else ({}, [])
-    reader = _Reader(spectra, shaft_hz or 0.0, [*named.values(), *harmonics, *electrical_hz])
+    grids_hz = [hz / 2 for hz in electrical_hz]  # hum that was not subtracted is no order either
+    reader = _Reader(spectra, shaft_hz or 0.0, [*named.values(), *harmonics, *electrical_hz, *grids_hz])
     orders = {name: reading for name, hz in named.items() if (reading := reader.order(hz))}
     higher = [reading for hz in harmonics if (reading := reader.order(hz))]
     for name in own_orders.keys() & orders.keys():
@@ -130,6 +131,11 @@ def _run_together(one: _Reading, other: _Reading) -> bool:
     return abs(one.hz - other.hz) < APART_BINS * max(one.bin_hz, other.bin_hz)
 
 
+def _rises(spectrum: Spectrum, from_hz: float, to_hz: float) -> bool:
+    here, there = spectrum.power.take([round(hz / spectrum.bin_hz) for hz in (from_hz, to_hz)], mode="clip")
+    return bool(there > here)
+
+
 class _Reader:
     """Reads tones so that none takes bins of another that can be told from it."""
 
@@ -155,7 +161,10 @@ class _Reader:
         low_hz, high_hz = low_hz - LOBE_BINS * bin_hz, high_hz + LOBE_BINS * bin_hz
         below_hz = self._places_hz[bisect(self._places_hz, hz - APART_BINS * bin_hz) - 1]
         above_hz = self._places_hz[bisect(self._places_hz, hz + APART_BINS * bin_hz)]
-        low_hz, high_hz = max(low_hz, (hz + below_hz) / 2), min(high_hz, (hz + above_hz) / 2)
+        if low_hz < (border_hz := (hz + below_hz) / 2) and _rises(spectrum, border_hz, below_hz):
+            low_hz = border_hz
+        if high_hz > (border_hz := (hz + above_hz) / 2) and _rises(spectrum, border_hz, above_hz):
+            high_hz = border_hz
         first = math.ceil(low_hz / bin_hz)
         powers, noise = spectrum.power[first : int(high_hz / bin_hz) + 1].tolist(), spectrum.noise_at(hz)
         power = sum(powers) - noise * len(powers)

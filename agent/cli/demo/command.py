@@ -15,9 +15,9 @@ from pathlib import Path
 from queue import Empty, Full, Queue
 
 from agent.cli.demo.display import Display
-from agent.cli.demo.story import PUMP, SECONDS, STORY, DemoPump
+from agent.cli.demo.story import MACHINE, QUICK_REFERENCE, SECONDS, SENSORS, STORY, DemoPump
 from agent.cli.recordings import add_recording_options, open_quietly, positive_number
-from agent.config.condition import SummarySettings
+from agent.config.condition import DegradationSettings, SummarySettings
 from agent.config.root import Config
 from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    logging.getLogger().setLevel(logging.WARNING)
+    logging.getLogger().setLevel(logging.WARNING if args.file else logging.ERROR)  # the story's warnings are shown
     source, rate_hz, story = _replay(args) if args.file else _simulation(args)
     arrived: Queue[tuple[str, bytes]] = Queue(MOST_UNPRINTED)
 
@@ -62,7 +62,8 @@ def run(args: Namespace) -> int:
             mqtt=UpstreamSettings(host=LOOPBACK, port=_free_port(), protocol="3.1.1"),
             sources=[source],
             summary=SummarySettings(interval_s=SUMMARY_S),
-            machines=[] if args.file else [PUMP],
+            machines=[] if args.file else [MACHINE],
+            degradation=DegradationSettings() if args.file else QUICK_REFERENCE,
             web=web,
         )
         topics = f"{config.mqtt.prefix}/{GATEWAY}/#"
@@ -72,7 +73,7 @@ def run(args: Namespace) -> int:
             stack.enter_context(embedded_broker(*config.mqtt.address))
             wait_for_stragglers = stack.enter_context(subscription(config.mqtt, topics, receive))
             service = Service(config)
-            route = f"embedded, on {LOOPBACK}:{config.mqtt.port}; below is what a subscriber to {topics} gets"
+            route = f"embedded, on {LOOPBACK}:{config.mqtt.port}; below is part of what a subscriber to {topics} gets"
         else:
             service, wait_for_stragglers = Service(config, sink=receive), lambda: None
             route = f"none, so no broker carries these messages; for the demo extra, {install_advice('demo')}"
@@ -88,7 +89,8 @@ def run(args: Namespace) -> int:
             signal.signal(ending, lambda *_: service.stop())
         served = stack.enter_context(ThreadPoolExecutor(1)).submit(serve)
         stack.callback(service.stop)
-        display, stop_at = Display(rate_hz, source.channel_names), time.monotonic() + (args.seconds or math.inf)
+        display = Display(rate_hz, source.channel_names, None if args.file else SENSORS[0])
+        stop_at = time.monotonic() + (args.seconds or math.inf)
         while not (served.done() and arrived.empty()):
             with suppress(Empty):
                 display.show(*arrived.get(timeout=0.1))
@@ -103,7 +105,7 @@ def _simulation(args: Namespace) -> tuple[SimulatorSettings, float, str]:
     if args.rate or args.unit or args.channels:
         raise UsageError("--rate, --unit and --channels describe a FILE, and none is given")
     head_start_s = 0 if args.seconds else WARM_UP_S  # whoever names a length wants it to last that long
-    source = DemoPump(channels=["pump"], duration_s=args.seconds or SECONDS, head_start_s=head_start_s)
+    source = DemoPump(channels=list(SENSORS), duration_s=args.seconds or SECONDS, head_start_s=head_start_s)
     return source, source.rate, STORY.replace("\n", "\n" + " " * len("Signal       "))
 
 

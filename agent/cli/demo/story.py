@@ -1,30 +1,36 @@
 """What happens to the demo's simulated pump, and when."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from agent.config.condition import BearingSettings, MachineSettings
+from agent.config.condition import BearingSettings, DegradationSettings, MachineSettings
 from drivers.broker.settings import BrokerSettings
 from drivers.simulation.faults import inject
-from drivers.simulation.machine import SHAFT_HZ, Machine
-from drivers.simulation.sensor_faults import SENSOR_FAULTS
+from drivers.simulation.pump import VANES, Pump, PumpFault, PumpSettings
 from drivers.simulation.source import BLOCK_S, FAULT_S, Simulator, SimulatorSettings
-from drivers.simulation.waves import Baseline
 from drivers.source import Samples, Source
 
-PUMP = MachineSettings(
-    machine_class="group2-flexible", rpm=60 * SHAFT_HZ, bearing=BearingSettings(balls=9, ball_mm=7.94, pitch_mm=39.04)
+SENSORS = ("pump", "motor", "casing")
+MACHINE = MachineSettings(
+    name="feed-pump",
+    machine_class="group2-flexible",
+    rpm=1480,
+    orders={"vane_pass": VANES},
+    bearing=BearingSettings(balls=9, ball_mm=7.94, pitch_mm=39.04),
 )
-SECONDS = 55
-SHORT_FAULTS_AT_S = {"interference": 5, "offset": 9, "dropout": 39, "clipping": 44, "spike": 49}
-HUM_S = 13, 21
-FIRST_STROKE_S, STROKE_EVERY_S, STROKE_G = 25.5, 2.5, 1.5
-STORY = (
-    f"a simulated healthy pump, with short faults of its sensor and with mains hum from {HUM_S[0]} to {HUM_S[1]} s.\n"
-    f"From {FIRST_STROKE_S:g} s on, a press on the same frame strikes every {STROKE_EVERY_S:g} s. "
-    "Its first two strokes are cut as knocks.\nThen they are known, and stay in."
-)
+QUICK_REFERENCE = DegradationSettings(reference_points=8)
+SECONDS = 45
+SHORT_FAULTS_AT_S = {"interference": 5, "dropout": 11}
+HUM = PumpFault("hum", from_s=14, until_s=24, growth_s=0)
+WEAK_FROM_S, WEAK_GAIN = 27, 0.3
+UNBALANCE = PumpFault("unbalance", from_s=36, growth_s=2, size=1.2)
+STORY = f"""a simulated machine, {MACHINE.name}, with the sensors {", ".join(SENSORS)}.
+At {" and ".join(map(str, SHORT_FAULTS_AT_S.values()))} s, the sensor on the pump gives bad data. It is cut.
+From {HUM.from_s:g} to {HUM.until_s:g} s, its cable picks up mains hum. That is subtracted.
+From {WEAK_FROM_S} s on, the sensor on the casing reads too little. The other two expose it.
+From {UNBALANCE.from_s:g} s on, the rotor is out of balance. That is kept, and raises the alarm."""
 
 
 class DemoPump(SimulatorSettings, tag="simulator", kw_only=True, frozen=True):
@@ -35,18 +41,14 @@ class DemoPump(SimulatorSettings, tag="simulator", kw_only=True, frozen=True):
 
 
 class _Story(Simulator):
-    def channel(self, index: int) -> Iterator[Samples]:
-        """The story, as often as it takes."""
-        rate_hz, rng = self.settings.rate, np.random.default_rng(1)
-        machine, second = Machine(rate_hz), round(rate_hz)
-        steps = np.arange(second // 8)
-        stroke = STROKE_G * np.exp(-steps / (0.015 * rate_hz)) * np.sin(0.5 * steps)
-        while True:
-            samples = machine.take(SECONDS * second)
-            usual = Baseline.of(samples, rate_hz)
-            SENSOR_FAULTS["ground_loop"].spoil(samples[HUM_S[0] * second : HUM_S[1] * second], usual, rng)
-            for fault, at_s in SHORT_FAULTS_AT_S.items():
-                inject(fault, samples[at_s * second :][:second], rate_hz, 0, rng, seconds=FAULT_S)
-            for at_s in np.arange(FIRST_STROKE_S, SECONDS - 1, STROKE_EVERY_S):
-                samples[round(at_s * second) :][: len(stroke)] += rng.uniform(0.8, 1.2) * stroke
-            yield from np.split(samples, round(SECONDS / BLOCK_S))
+    def signal(self) -> Iterator[Samples]:
+        rate_hz, rng = self.settings.rate, np.random.default_rng(0)
+        pump, second = Pump(PumpSettings(faults=(HUM, UNBALANCE)), rate_hz, len(SENSORS)), round(rate_hz)
+        faults = {at_s: fault for fault, at_s in SHORT_FAULTS_AT_S.items()}
+        for now_s in itertools.count():
+            samples = pump.take(second)
+            if now_s in faults:
+                inject(faults[now_s], samples[:, 0], rate_hz, 0, rng, seconds=FAULT_S)
+            if now_s >= WEAK_FROM_S:
+                samples[:, -1] *= WEAK_GAIN
+            yield from np.split(samples, round(1 / BLOCK_S))

@@ -7,14 +7,18 @@ from contextlib import ExitStack, suppress
 from threading import Event
 from urllib.request import ProxyHandler, build_opener
 
+import msgspec
 import numpy as np
 import soundfile
 
-from agent.cli.demo.story import SECONDS, DemoPump
+from agent.cli.demo.display import Display
+from agent.cli.demo.story import MACHINE, QUICK_REFERENCE, SECONDS, SENSORS, DemoPump
+from agent.config.condition import SummarySettings
+from agent.config.root import Config
+from agent.machine.playback import Playback
 from drivers.broker.settings import BrokerSettings
 from drivers.simulation.machine import Machine
 from tests.rigs.command import Running, vibgate
-from tests.rigs.detection import detect
 from tests.rigs.waiting import wait_until
 
 
@@ -63,11 +67,20 @@ def test_a_file_that_cannot_be_read_is_named(tmp_path):
     assert "absent.wav" in vibgate("demo", tmp_path / "absent.wav", status=1).stderr
 
 
-def test_the_story_holds():
-    pump = DemoPump(channels=["pump"], speed=0, duration_s=SECONDS)
-    samples = np.concatenate([block.samples[:, 0] for block in pump.build(BrokerSettings()).blocks(Event())])
-    events = [(event.kind, round(event.start_sample / pump.rate, 1)) for event in detect(samples, pump.rate).events]
-    assert events == [
-        *[("interference", 5), ("drift", 9), ("interference", 13), ("shock", 25.5), ("shock", 28)],
-        *[("dropout", 39), ("clipping", 44), ("spike", 49)],
+def test_the_story_holds_and_is_told_briefly(capsys):
+    pump = DemoPump(channels=list(SENSORS), speed=0, duration_s=SECONDS)
+    config = Config(machines=[MACHINE], summary=SummarySettings(interval_s=1), degradation=QUICK_REFERENCE)
+    playback, display = Playback(config, dict.fromkeys(SENSORS, "g"), pump.rate), Display(pump.rate, SENSORS, "pump")
+    for block in pump.build(BrokerSettings()).blocks(Event()):
+        for message in playback.push(block.samples):
+            fields = msgspec.to_builtins(message)
+            display.show(f"{message.channel}/{fields['type']}", msgspec.json.encode(message))
+    output = capsys.readouterr().out
+    assert re.findall(r"([\d.]+)[\d.-]* s +([\w-]+)/(?:anomaly|hum) +([A-Z ]+[A-Z])", output) == [
+        *[("5.0", "pump", "INTERFERENCE"), ("11.0", "pump", "DROPOUT")],
+        *[("14.0", "pump", "HUM"), ("14.0", "pump", "HUM"), ("27.0", "casing", "BAD DATA")],
     ]
+    assert re.search(r"14\.0-15\.0 s +pump/summary +kept 100% +1\.1 mm/s +clean RMS 0\.07.*raw RMS 0\.1[45]", output)
+    assert re.findall(r"feed-pump/machine +([A-Z]+)", output)[:3] == ["LEARNING", "GOOD", "GOOD"]
+    assert "ALARM, cause unbalance, zone C, worst at pump." in output
+    assert len(levels(output, "raw")) < SECONDS / 2

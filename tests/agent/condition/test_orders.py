@@ -73,6 +73,11 @@ def test_twice_the_mains_is_told_from_a_two_pole_motors_second_order(shaft_hz, g
     assert found.unresolved == ()
 
 
+def test_a_line_on_the_grid_is_not_read_as_the_order_beside_it():
+    samples = orders(steady(24.52, 4), {1: 1, 2: 0.5}) + tone(steady(50, 4), 2)
+    assert analysis(samples, rpm=1480).tones["2x"] == pytest.approx(0.5, rel=0.1)
+
+
 def test_on_an_idling_motor_it_says_that_they_cannot_be_told_apart():
     found = analysis(orders(steady(49.9, 10), {1: 1}) + tone(steady(100, 10), 2), rpm=2950)
     assert found.unresolved == (("2x", "2x_mains"),)
