@@ -11,6 +11,7 @@ from agent.config.condition import BearingSettings
 from agent.messages.condition import Defect
 
 SLIP = 0.02  # of the rolling elements
+NEAR_ORDER = 0.005  # a line so near to a shaft's order is that order, unless a defect's rate is nearer
 HARMONICS = np.arange(1, 5)
 # Healthy bearings show their defect rates too, at up to 11 dB on the rigs tried. Seeded defects began at 15 dB.
 FAMILY_DB, FUNDAMENTAL_DB, HARMONIC_DB = 13.0, 10.0, 8.0
@@ -79,7 +80,8 @@ def name_defect(
         (error, defect, rate_hz), (next_error, *_) = fitting[:2]
         order_hz, implied_hz = max(round(hz / shaft_hz), 1) * shaft_hz, shaft_hz * hz / rate_hz
         if exact:
-            on_shaft = bool(is_same_line(hz, order_hz, envelope.bin_hz))
+            nearer_order = abs(hz - order_hz) < min(abs(hz - rate_hz), NEAR_ORDER * hz)
+            on_shaft = nearer_order or bool(is_same_line(hz, order_hz, envelope.bin_hz))
         else:
             # A flaw that travels through the load zone has sidebands, which a vane's or a tooth's family lacks.
             spacing_hz = implied_hz if defect == "inner_race" else rates.ftf_hz * hz / rate_hz

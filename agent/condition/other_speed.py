@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.condition.shaft import FEWEST_BINS, ORDERS, SPEED_ERROR, is_mains, is_same_line, lines_below
+from agent.condition.bearing import SLIP
+from agent.condition.shaft import FEWEST_BINS, FEWEST_ORDERS, ORDERS, SPEED_ERROR, is_mains, is_same_line, lines_below
 from agent.condition.spectrum import Spectrum
 
 FURTHEST = 4.2  # the factor by which the true speed is looked for above and below the given one
 CLEAR_DB = 15.0  # the height of a line that needs no others beside it
+RIVAL_DB = 10.0
 LEAD = 1.5  # of the other speed's lines over the given one's
-TELLING_ORDERS = 4  # some line lies near each higher order by chance
-FEWEST_EVEN_ORDERS = 3
+TELLING_ORDERS = 4  # some line lies near one or two of the higher orders by chance
 
 
 def find_other_speed_hz(
@@ -40,7 +41,8 @@ def find_other_speed_hz(
     own_orders = set(orders[own].tolist())
     if not defect and 1 in own_orders and len(own_orders) > 1:
         return None
-    if not defect and len(own_orders) >= FEWEST_EVEN_ORDERS and 2 in own_orders and not (orders[own] % 2).any():
+    many, telling = len(own_orders) >= FEWEST_ORDERS, orders <= TELLING_ORDERS
+    if many and not defect and 2 in own_orders and not (orders[own | (near & telling)] % 2).any():
         return 2 * float(np.mean((hz / orders)[own]))
     excused = (np.abs(hz[:, None] / np.asarray(excused_hz) - 1) <= SPEED_ERROR).any(axis=1)
     free = ~(own | excused | is_mains(hz, bin_hz))
@@ -48,9 +50,24 @@ def find_other_speed_hz(
     ratios = hz / hz[possible, None]
     families = _families(hz, hz[possible], bin_hz) & (np.round(ratios) <= TELLING_ORDERS)
     for_it = (families / np.sqrt(ratios)) @ (heights_db * free)
-    against_it = ~families @ (heights_db / np.sqrt(orders) * own * (orders <= TELLING_ORDERS))
+    against_it = ~families @ (heights_db / np.sqrt(orders) * own * (telling | many))
     leads = np.where(for_it >= np.maximum(CLEAR_DB, LEAD * against_it), for_it - against_it, 0)
     return float(hz[possible][leads.argmax()]) if leads.any() else None
+
+
+def find_rival_speed_hz(spectra: Sequence[Spectrum], named_hz: float, rivals_hz: Sequence[float]) -> float | None:
+    """The one of `rivals_hz` whose first order is a clearer line than that of `named_hz`, if any.
+
+    A defect's impacts fit each other defect at some other speed, and the shaft's own line tells which is meant.
+    """
+    hz, heights_db = np.concatenate(
+        [lines_below(one, (1 + SLIP) * max(named_hz, *rivals_hz)) for one in spectra], axis=1
+    )
+    own_db = heights_db @ (np.abs(hz / named_hz - 1) <= SLIP)
+    rivals_db = (np.abs(hz / np.array(rivals_hz)[:, None] - 1) <= SLIP) @ (
+        heights_db * ~is_mains(hz, spectra[0].bin_hz)
+    )
+    return rivals_hz[int(np.argmax(rivals_db))] if max(rivals_db) > max(RIVAL_DB, LEAD * own_db) else None
 
 
 def _families(hz: NDArray[np.float64], speeds_hz: NDArray[np.float64], bin_hz: float) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ from agent.condition.bearing import NamedDefect, defect_rates, name_defect
 from agent.condition.carrier import is_beat, swells
 from agent.condition.interval import Measured
 from agent.condition.orders import ToneLevels, read_tones, twice_mains_hz
-from agent.condition.other_speed import find_other_speed_hz
+from agent.condition.other_speed import find_other_speed_hz, find_rival_speed_hz
 from agent.condition.shaft import find_shaft_hz
 from agent.condition.spectrum import Spectrum
 from agent.condition.speed import Speed
@@ -51,20 +51,12 @@ def read_rotation(
         finest, electrical_hz = [acceleration], []  # the orders pass over the mains' lines
     spectra = [acceleration, envelope] if envelope and envelope_hz else [acceleration]
     found_hz = given_hz if machine.tacho else find_shaft_hz(spectra, given_hz)
-    named, excused_hz = None, [order * given_hz for order in machine.orders.values()]
-    if machine.bearing:
-        excused_hz += defect_rates(machine.bearing, given_hz)
-        if envelope and envelope_hz:
-            strikes = _test_for_impacts(average.spectrum, envelope, envelope_hz, sweeping)
-            exact = found_hz is not None
-            named = name_defect(
-                envelope, machine.bearing, found_hz or given_hz, strikes, exact=exact, fixed=not sweeping
-            )
-    other_hz = find_other_speed_hz(spectra, given_hz, list(filter(None, excused_hz)), defect=bool(named))
-    if other_hz and (not machine.tacho or _is_whole(machine.tacho.pulses * given_hz / other_hz)):
-        warning = WRONG_SPEED.format(
-            given=60 * given_hz, found=float(f"{60 * other_hz:.2g}"), key="tacho" if machine.tacho else "rpm"
-        )
+    named = None
+    if machine.bearing and envelope and envelope_hz:
+        strikes = _test_for_impacts(average.spectrum, envelope, envelope_hz, sweeping)
+        shaft_hz, exact = found_hz or given_hz, found_hz is not None
+        named = name_defect(envelope, machine.bearing, shaft_hz, strikes, exact=exact, fixed=not sweeping)
+    if warning := _doubt_speed(spectra, machine, given_hz, named):
         return Rotation(given_hz, envelope, warning=warning)
     tones = read_tones(finest, found_hz or given_hz, machine.orders, electrical_hz, exact=found_hz is not None)
     return Rotation(found_hz or (named.shaft_hz if named else given_hz), envelope, tones, named)
@@ -79,6 +71,18 @@ def _test_for_impacts(
     return lambda hz: not is_beat(acceleration, envelope, band_hz, hz)
 
 
-def _is_whole(pulses: float) -> bool:
-    """A tacho can only be wrong by having another number of pulses in a turn."""
-    return abs(round(pulses) / pulses - 1) < WHOLE_WITHIN
+def _doubt_speed(spectra: list[Spectrum], machine: MachineSettings, given_hz: float, named: NamedDefect | None) -> str:
+    rates = defect_rates(machine.bearing, given_hz) if machine.bearing else None
+    excused_hz = [*(order * given_hz for order in machine.orders.values()), *filter(None, rates or ())]
+    other_hz = find_other_speed_hz(spectra, given_hz, excused_hz, defect=bool(named))
+    if named and rates and not other_hz:
+        races_hz = (hz for defect, hz in rates.by_defect.items() if defect != named.defect and defect.endswith("race"))
+        other_hz = find_rival_speed_hz(spectra, named.shaft_hz, [given_hz * named.hz / hz for hz in races_hz])
+    if not other_hz:
+        return ""
+    # A tacho can only be wrong by having another whole number of pulses in a turn.
+    pulses = machine.tacho.pulses * given_hz / other_hz if machine.tacho else 1
+    if abs(round(pulses) / pulses - 1) > WHOLE_WITHIN:
+        return ""
+    found_rpm = float(f"{60 * other_hz:.2g}")
+    return WRONG_SPEED.format(given=60 * given_hz, found=found_rpm, key="tacho" if machine.tacho else "rpm")

@@ -37,7 +37,8 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     hz, heights_db = np.concatenate(found, axis=1)
     orders = np.maximum(np.round(hz / given_hz), 1)
     near = np.abs(hz / orders / given_hz - 1) <= SPEED_ERROR
-    near &= ~is_mains(hz, bin_hz)
+    firsts_hz, on_mains = hz[near & (orders == 1)], is_mains(hz, bin_hz)
+    near &= ~on_mains
     if given_hz < FEWEST_BINS * bin_hz or not near.any():
         return None
     hz, orders, heights_db = hz[near], orders[near], heights_db[near]
@@ -51,7 +52,7 @@ def find_shaft_hz(spectra: Sequence[Spectrum], given_hz: float) -> float | None:
     rival = scores[~fits[:, members].any(axis=1)].max(initial=0)
     many = len(set(orders[members].tolist())) >= FEWEST_ORDERS and members.sum() >= FEWEST_LINES
     evident = many or heights_db[members & first].sum() >= MOST_DB
-    passed_over = first.any() and np.abs(hz[first] - speeds_hz[best]).min() > bin_hz / 4
+    passed_over = first.any() and np.abs(firsts_hz - speeds_hz[best]).min() > bin_hz / 4
     if passed_over or not evident or scores[best] < LEAD * rival:
         return None
     weights = (heights_db * orders * members) ** 2

@@ -52,6 +52,19 @@ def test_an_inner_race_at_another_speed_is_not_named_and_the_speed_is_doubted(sh
     assert defect(samples, rpm=1000) == "inner_race"
 
 
+def test_a_neighbours_line_at_the_given_speed_does_not_save_a_wrong_name():
+    shaft_hz = steady(980 / 60, 4)
+    samples = orders(shaft_hz, {1: 1, 1.51: 2}) + strikes(shaft_hz, INNER_RACE, swell=0.6)
+    assert "about 980 rpm" in analysis(samples, rpm=1480, bearing=BEARING).speed_warning
+
+
+@pytest.mark.parametrize("hz", [40, 50])
+def test_a_rotor_that_strikes_at_its_orders_has_no_defect_beside_them(hz):
+    shaft_hz = steady(hz, 1)
+    samples = orders(shaft_hz, dict.fromkeys(range(1, 8), 1)) + strikes(shaft_hz, 3.012) + strikes(shaft_hz, 1)
+    assert defect(samples, rpm=60 * hz, bearing={"bpfo": 3.05, "bpfi": 4.95}) is None
+
+
 @pytest.mark.parametrize("rpm", [480, 980, 1300, 1800, 2900])
 def test_a_wrong_speed_is_doubted_on_a_healthy_machine_too(rpm):
     found = analysis(orders(steady(rpm / 60, 4), {1: 1, 2: 0.3, 3: 0.12}), rpm=1480)
