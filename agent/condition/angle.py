@@ -13,6 +13,7 @@ KNOTS = np.linspace(0, 1, 65)  # the places in a frame at which the angle is loo
 OVERSAMPLING = 4  # samples in a cycle of the highest order
 MARGIN = 1.25  # above the highest order, for the noise floor and for the speed's change within a frame
 SPARE_BINS = 32
+SWEEPING = 0.006  # a speed that spreads by more than this share smears the lines of a plain spectrum
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,11 @@ class AngleAverager:
                 _add_rebinned(sums.envelope, power * (weight * scale**2), turns / sums.turns)
             sums.weight += weight
             sums.frames += window.hop / window.length
+
+    def keeps_speed(self, length: int, start: float, end: float) -> bool:
+        """Whether the shaft turns between these positions as it did in the first frame of this length."""
+        turns = float(np.diff(self._turns_at(np.array([start, end])))[0]) * length / (end - start)
+        return length in self._sums and abs(turns / self._sums[length].turns - 1) <= SWEEPING
 
     def take(self) -> dict[int, Steadied]:
         """By the frames' length. Begins anew."""

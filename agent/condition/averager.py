@@ -149,7 +149,7 @@ class Averager:
         if length == self._longest.length >= COSTLY_FRAME and (sums or not is_last):
             span = self._held[round(self._counted) : round(end)]
             powers = self._steadiness.powers_of(span)
-            if sums and self._steadiness.passes_over(powers, len(span)):
+            if sums and self._keeps_speed(length, end) and self._steadiness.passes_over(powers, len(span)):
                 self._sums[length] = replace(sums, passed_over=sums.passed_over + end - self._counted)
                 self._counted = end
                 return True
@@ -158,6 +158,10 @@ class Averager:
         if not may_wait:
             self._measure(length, starts, end)
         return not may_wait
+
+    def _keeps_speed(self, length: int, end: float) -> bool:
+        first = self._position - len(self._held)
+        return not self.by_angle or self.by_angle.keeps_speed(length, first + self._counted, first + end)
 
     def _measure(self, length: int, starts: list[int], end: float) -> None:
         """Each frame stands for the samples before `end` that are nearest to its middle."""

@@ -74,6 +74,7 @@ def name_defect(
     suspects = list(rates.by_defect.items())
     if rates.bsf_hz:
         suspects.append(("ball", rates.bsf_hz))
+    found: list[NamedDefect] = []
     tolerance = SLIP if exact else SPEED_ERROR + SLIP / 4
     for hz in _families(envelope, max(rate_hz for _, rate_hz in suspects) * (1 + tolerance), fixed):
         fitting = sorted((abs(hz / rate_hz - 1), defect, rate_hz) for defect, rate_hz in suspects)
@@ -89,9 +90,18 @@ def name_defect(
             on_shaft = abs(hz - order_hz) < abs(hz - rate_hz) and defect != "outer_race" and not sidebands
         if error > tolerance or on_shaft or _is_overtone(envelope, hz) or not strikes(hz):
             continue
-        ambiguous = not exact and next_error <= min(tolerance, error + SLIP)
-        return None if ambiguous else NamedDefect(defect, round(hz, 2), implied_hz)
-    return None
+        if not (found or exact) and next_error <= min(tolerance, error + SLIP):
+            return None
+        found.append(NamedDefect(defect, round(hz, 2), implied_hz))
+        if exact or found[0].defect != "outer_race":
+            break
+    return next((other for other in found if _is_sideband(found[0].hz, other)), found[0] if found else None)
+
+
+def _is_sideband(hz: float, named: NamedDefect) -> bool:
+    """An inner race's sidebands can outweigh its own line, and one of them lies near the outer race's rate."""
+    turns = (named.hz - hz) / named.shaft_hz
+    return named.defect == "inner_race" and abs(turns - round(turns)) < SLIP
 
 
 def _families(envelope: Spectrum, top_hz: float, without_mains: bool) -> list[float]:

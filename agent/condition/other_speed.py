@@ -22,16 +22,20 @@ def find_other_speed_hz(
     """The speed that the lines belong to, if the given speed's first order is not among them. Otherwise None.
 
     The acceleration's spectrum goes first. Lines near `excused_hz`, such as a bearing's, are taken for no shaft. A
-    signal without lines contradicts no speed. A shaft at half the given speed is not noticed.
+    signal without lines contradicts no speed. Nor do lines that all lie on the given speed's orders,
+    as those of a shaft that is three times as fast do. A shaft at half the given speed is not noticed.
 
-    A `defect` that fits the given speed changes two things. A faint first order no longer settles it, as a wrong name
-    would follow. And even orders alone no longer mean twice the speed, as some real shafts show no others.
+    A `defect` that fits the given speed changes two things. It takes more to settle the matter in that speed's favour,
+    as a wrong name would follow. And even orders alone no longer mean twice the speed, as some real shafts show
+    no others.
     """
     bin_hz = spectra[0].bin_hz
     first_hz, first_db = lines_below(spectra[0], given_hz * (1 + SPEED_ERROR))
     if given_hz < FEWEST_BINS * bin_hz or (first_db[first_hz >= given_hz * (1 - SPEED_ERROR)] >= CLEAR_DB).any():
         return None
-    hz, heights_db = np.concatenate([lines_below(one, ORDERS[-1] * given_hz) for one in spectra], axis=1)
+    lines = [lines_below(one, ORDERS[-1] * given_hz) for one in spectra]
+    hz, heights_db = np.concatenate(lines, axis=1)
+    in_envelope = np.arange(len(hz)) >= lines[0].shape[1]
     orders = np.maximum(np.round(hz / given_hz), 1)
     near = np.abs(hz / orders / given_hz - 1) <= SPEED_ERROR
     own = np.zeros(len(hz), bool)
@@ -41,12 +45,16 @@ def find_other_speed_hz(
     own_orders = set(orders[own].tolist())
     if not defect and 1 in own_orders and len(own_orders) > 1:
         return None
-    many, telling = len(own_orders) >= FEWEST_ORDERS, orders <= TELLING_ORDERS
-    if many and not defect and 2 in own_orders and not (orders[own | (near & telling)] % 2).any():
+    many, telling = len(own_orders) >= FEWEST_ORDERS + defect, orders <= TELLING_ORDERS
+    even = len(set(orders[own & ~in_envelope].tolist())) >= FEWEST_ORDERS and 2 in own_orders
+    if even and not defect and not (orders[own | (near & telling)] % 2).any():
         return 2 * float(np.mean((hz / orders)[own]))
     excused = (np.abs(hz[:, None] / np.asarray(excused_hz) - 1) <= SPEED_ERROR).any(axis=1)
     free = ~(own | excused | is_mains(hz, bin_hz))
-    possible = free & (hz > max(given_hz / FURTHEST, FEWEST_BINS * bin_hz)) & (hz < given_hz * FURTHEST)
+    possible = free & ~near & (hz > max(given_hz / FURTHEST, FEWEST_BINS * bin_hz)) & (hz < given_hz * FURTHEST)
+    possible &= ~in_envelope | (
+        np.abs(hz / given_hz - 1) > 2 * SPEED_ERROR
+    )  # an inner race's sideband often lies there
     ratios = hz / hz[possible, None]
     families = _families(hz, hz[possible], bin_hz) & (np.round(ratios) <= TELLING_ORDERS)
     for_it = (families / np.sqrt(ratios)) @ (heights_db * free)

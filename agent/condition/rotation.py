@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from agent.condition.angle import SWEEPING
 from agent.condition.bearing import NamedDefect, defect_rates, name_defect
 from agent.condition.carrier import is_beat, swells
 from agent.condition.interval import Measured
@@ -13,7 +14,6 @@ from agent.condition.spectrum import Spectrum
 from agent.condition.speed import Speed
 from agent.config.condition import MachineSettings
 
-SWEEPING = 0.006  # a speed that spreads further smears the lines, so the spectra by angle are read
 WHOLE_WITHIN = 0.015
 WRONG_SPEED = (
     "The given speed of {given:.0f} rpm is not in the signal, whose lines fit about {found:.0f} rpm. "

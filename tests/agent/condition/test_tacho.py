@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from agent.condition.tacho import Tacho
-from tests.agent.condition.analysing import BEARING, INNER_RACE, RATE, analyses, analysis, orders, steady, strikes
+from tests.agent.condition.analysing import BEARING, INNER_RACE, RATE, analyses, analysis, orders, steady, strikes, tone
 
 TICK = RATE // 4
 SWEEP_HZ = 24 * (1 + 0.2 * np.sin(np.arange(16 * RATE) / RATE / 3))
@@ -106,6 +106,14 @@ def test_orders_and_a_defect_hold_while_the_speed_sweeps():
         assert each.summary.clean.orders == pytest.approx({"1x": 2, "2x": 0.7, "3x": 0.3, "mesh": 0.4}, rel=0.05)
         assert each.summary.clean.envelope.defect == "inner_race"
         assert each.summary.clean.envelope.defect_hz == pytest.approx(INNER_RACE * each.summary.shaft_hz, rel=0.002)
+
+
+def test_an_order_that_only_some_speeds_excite_counts_for_its_time():
+    shaft_hz = np.linspace(23.8, 24.3, 10 * RATE)
+    samples = orders(shaft_hz, {1: 5}, 0.1) + (shaft_hz > 24.05) * tone(23 * shaft_hz, 0.03)
+    machine = {"tacho": {"channel": "key"}, "orders": {"mesh": 23}}
+    found = analysis(samples, interval_s=10, pulses=signal(shaft_hz), **machine)
+    assert found.tones["mesh"] == pytest.approx(0.03 / np.sqrt(2), rel=0.15)
 
 
 @pytest.mark.parametrize("shaft_hz", [steady(9, 1), np.linspace(20, 26, 2 * RATE)], ids=["steady", "rising"])

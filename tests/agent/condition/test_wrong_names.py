@@ -58,6 +58,12 @@ def test_a_neighbours_line_at_the_given_speed_does_not_save_a_wrong_name():
     assert "about 980 rpm" in analysis(samples, rpm=1480, bearing=BEARING).speed_warning
 
 
+def test_an_inner_races_sideband_is_no_outer_race():
+    shaft_hz = steady(24.6, 4)
+    samples = orders(shaft_hz, {}) + 0.7 * strikes(shaft_hz, 4.95, swell=0.6) + strikes(shaft_hz, 2.95)
+    assert defect(samples, rpm=1420, bearing={"bpfo": 3.05, "bpfi": 4.95}) == "inner_race"
+
+
 @pytest.mark.parametrize("hz", [40, 50])
 def test_a_rotor_that_strikes_at_its_orders_has_no_defect_beside_them(hz):
     shaft_hz = steady(hz, 1)
