@@ -48,6 +48,8 @@ class Image:
     def container(self, *volumes):
         """Gives what starts a command inside a new container."""
         name = self.buildah("from", "--pull-never", "localhost/vibgate")
+        for folder in self.config["Volumes"]:  # or buildah mounts an empty one of its own in place of ours
+            self.buildah("config", f"--volume={folder}-", name)
         options = ["--isolation=chroot", *(f"--volume={volume}" for volume in volumes)]
         try:
             yield lambda command: subprocess.Popen([*self._buildah, "run", *options, name, "--", *command])
@@ -97,5 +99,6 @@ def test_the_image_runs_without_privileges_reports_its_health_and_keeps_its_stat
             finally:
                 if agent.poll() is None:
                     os.kill(innermost(agent.pid), signal.SIGTERM)
-            assert agent.wait(PATIENCE_S) == 0
+                agent.wait(PATIENCE_S)
+            assert (agent.returncode, (volume / "outbox.db").exists()) == (0, True)
             scada.wait_for("+/+/status", lambda status: not status["online"])
