@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from agent.detection.accords import packed, unpacked
 from agent.detection.changes import change_of
 from agent.detection.evidence.abnormal import Lasting
 from agent.detection.evidence.checked import Checked
@@ -19,7 +20,6 @@ from agent.detection.segments.segment import Segment
 from agent.detection.segments.warmup import first_reference
 from agent.detection.sensor.diagnosis import IMBALANCES, may_hide
 from agent.detection.spans import Fault
-from agent.detection.witnessed import packed, unpacked
 from agent.messages.detection import Change, Kind
 
 RENAMED_AFTER = 3  # checks in a row that find another kind; the last two of any fault see a mix
@@ -51,7 +51,9 @@ class Ledger:
         return news
 
     def commit(self, evidence: Evidence) -> Verdict:
-        """Decide, and carry the verdict out."""
+        """Decide, and carry the verdict out. With no scorers, only the exact rules cut."""
+        if not self._known.settings.scorers:
+            return "keep"
         verdict = next(each for each in decide(evidence) if not isinstance(each, Fault) or self.cuts(each.kind))
         if memento := evidence.memento:
             self._history.remember(*memento)
@@ -64,6 +66,9 @@ class Ledger:
         elif isinstance(evidence, Lasting):
             self._history.accords.has_jumped |= evidence.is_unwitnessed_jump
         return verdict
+
+    def cuts_out(self, evidence: Evidence) -> bool:
+        return isinstance(self.commit(evidence), Fault)
 
     def _begin(self, evidence: Evidence, fault: Fault) -> None:
         if isinstance(evidence, Stretch) and fault.ongoing:

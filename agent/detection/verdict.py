@@ -1,7 +1,7 @@
 """Moves along a channel's frames, and brings each thing that needs a verdict before the policy.
 
-A verdict has three steps. This module says what is to be observed, and when: the records are in evidence/. The table
-in policy.py decides, and ledger.py carries the decision out.
+A verdict has three steps. This module and checks.py say what is to be observed, and when. The records are in evidence/.
+The table in policy.py decides, and ledger.py carries the decision out.
 """
 
 import itertools
@@ -12,9 +12,9 @@ import numpy as np
 
 from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
+from agent.detection.checks import Checks
 from agent.detection.context import ChannelContext
 from agent.detection.evidence.abnormal import TRAIN, Lasting, Passing
-from agent.detection.evidence.checked import Checked
 from agent.detection.evidence.followed import Followed
 from agent.detection.evidence.known import Known
 from agent.detection.evidence.stepped import Stepped
@@ -22,20 +22,16 @@ from agent.detection.habits.history import MachineHistory
 from agent.detection.impulses.finder import ImpulseFinder
 from agent.detection.judged import Learned
 from agent.detection.ledger import Ledger
-from agent.detection.policy import Evidence
 from agent.detection.segments.excursions import find_excursion
 from agent.detection.segments.finder import CONTEXT_FRAMES, Disturbance, find_disturbances
 from agent.detection.segments.reference import FEWEST_FRAMES, RecentReference
 from agent.detection.segments.segment import EDGE_FRAMES, Segment
-from agent.detection.sensor.diagnosis import ODDS_UNPROMPTED, Exam
 from agent.detection.spans import Fault, joined
 from agent.detection.witnesses import Testimony
 from agent.messages.detection import Change, Kind, Status
 
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
 LAG_S, LAG_FRAMES = 0.6, 8  # a verdict waits this long for the exact rules, and for a fault that begins faintly
-ROUTINE_S = 60.0  # between checks for a fault that creeps in; after a change they come sooner
-ROUTINE_SNAPSHOTS = 4  # the same for snapshots
 
 IN_DOUBT = (
     "A sensor fault seemed to end only because the machine grew louder. The data is kept, but it is not learned as "
@@ -59,7 +55,7 @@ class SegmentJudge:
         self._learned_to = self._judged_to = self._stepped_to = 0
         self._ringing: list[np.ndarray] = []  # the frames of impulses, which would widen the reference
         self._final = False
-        self._check_soon()
+        self._checks = Checks(self._known, self.ledger)
 
     def step(self, final: bool, snapshot: bool) -> list[Fault | Change]:
         """Judge as far as can be judged now. With `final`, that is everything."""
@@ -80,7 +76,7 @@ class SegmentJudge:
         """The frames from here on have changed, and await their verdict anew."""
         self._judged_to, self._learned_to = min(self._judged_to, frame), min(self._learned_to, frame)
         self._ringing = [frames for frames in self._ringing if frames[-1] < frame]
-        self._check_soon()
+        self._checks.soon()
 
     @property
     def reference(self) -> RecentReference | None:
@@ -121,7 +117,7 @@ class SegmentJudge:
     def forget(self) -> None:
         self._since = self.settled
         self.ledger.forget()
-        self._check_soon()
+        self._checks.soon()
 
     def learned(self) -> Learned:
         return self.ledger.learned()
@@ -130,50 +126,32 @@ class SegmentJudge:
         self.ledger.restore(learned)
         self._since = -CONTEXT_FRAMES if self.reference else 0
 
-    def _is_cut(self, evidence: Evidence) -> bool:
-        """With no scorers, only the exact rules cut."""
-        return bool(self._known.settings.scorers) and isinstance(self.ledger.commit(evidence), Fault)
-
-    def _frames_from(self, start: int, earliest: int) -> Segment:
-        buffer = self._buffer
-        numbers = buffer.usable_frames(max(buffer.frame_at(start), buffer.origin_frame), buffer.frames.end)
-        return Segment(buffer, numbers, earliest, has_entry=False, has_exit=False)
-
     def _follow_open_fault(self) -> None:
         buffer, followed = self._buffer, self.ledger.open
         if followed:
             start = max(buffer.end - self._known.stretch, followed.fault.end, buffer.origin)
-            self.ledger.commit(Followed(self._known, self._frames_from(start, start), None, self._final, followed))
-            self._check_soon()
+            self.ledger.commit(
+                Followed(self._known, self._known.frames_from(start, start), None, self._final, followed)
+            )
+            self._checks.soon()
 
     def _judge_snapshot(self) -> int:
         """A snapshot is judged against itself, and what is left of it against the one before.
 
         One in which nothing strays from the reference needs neither, and gets only a routine check now and then.
         """
-        buffer, earlier, origin = self._buffer, self.reference, self._buffer.origin
-        numbers = self._frames_from(origin, origin).numbers
-        if len(numbers) < TRAIN:
+        buffer, earlier, first = self._buffer, self.reference, self._buffer.origin_frame
+        numbers = buffer.usable_frames(first, buffer.frames.end)
+        if len(numbers) <= EDGE_FRAMES:
             return buffer.frames.end
-        if self._is_as_before(earlier):
-            self._unchecked += 1
+        if earlier and earlier.spaces and not self.stopped and not find_disturbances(buffer, earlier, first, first, 0):
             self._judge_excursion()
         else:
-            self._unchecked = ROUTINE_SNAPSHOTS
+            self._checks.soon()
             self._start_over(numbers)
             self._judge_disturbances()
-        left = self._frames_from(origin, origin)
-        if self._unchecked >= ROUTINE_SNAPSHOTS and not self.ledger.open and len(left.numbers) >= TRAIN:
-            self._unchecked = 0
-            self._is_cut(Checked(self._known, left, earlier, True, ((origin, buffer.end),), self._history.usual))
-            self.ledger.end_snapshot(earlier)
+        self._checks.of_snapshot(earlier)
         return buffer.frames.end
-
-    def _is_as_before(self, reference: RecentReference | None) -> bool:
-        first = self._buffer.origin_frame
-        if not reference or not reference.spaces or self.stopped:
-            return False
-        return not find_disturbances(self._buffer, reference, first, first, first)
 
     def _judge_stream(self) -> int:
         buffer = self._buffer
@@ -181,40 +159,17 @@ class SegmentJudge:
             numbers = buffer.usable_frames(max(self._since, self.settled - FEWEST_FRAMES), buffer.frames.end)
             if len(numbers) and not self._final and buffer.frames.end - numbers[0] < self._patience:
                 return int(numbers[0])
-            if not len(numbers) or self._is_bad_from_the_start(numbers) or len(numbers) < FEWEST_FRAMES:
+            if (
+                not len(numbers)
+                or self._checks.is_bad_from_the_start(numbers, self._final)
+                or len(numbers) < FEWEST_FRAMES
+            ):
                 return buffer.frames.end
             self._start_over(numbers)
         end = self._judge_disturbances()
         if end == buffer.frames.end and not self.ledger.open:
-            self._check_by_routine()
+            self._checks.by_routine(buffer.sample_at(max(self._since, 0)), buffer.sample_at(self.settled), self._final)
         return end
-
-    def _is_bad_from_the_start(self, numbers: np.ndarray) -> bool:
-        """With nothing to compare with, two thirds of the frames must each be beyond doubt."""
-        start = max(self._buffer.sample_at(numbers[0]), self._buffer.released)
-        third, segment = (self._buffer.end - start) // 3, Segment(self._buffer, numbers, start, {}, False, False)
-        spans = (start + third, start + 2 * third), (start, start + third)
-        return self._is_cut(Checked(self._known, segment, None, self._final, spans, None))
-
-    def _check_soon(self) -> None:
-        self._unchecked = ROUTINE_SNAPSHOTS
-        self._check_every = self._known.stretch
-        self._check_at = self._buffer.end + self._check_every
-
-    def _check_by_routine(self) -> None:
-        """The pause triples after each check that passes."""
-        known, end, stretch = self._known, self._buffer.end, self._known.stretch
-        is_due = end >= self._check_at or self._history.standstill.is_contradicted
-        if not (is_due and known.settings.scorers and self._buffer.is_whole(end - stretch)):
-            return
-        steady = self._frames_from(self._buffer.sample_at(max(self._since, 0)), self._buffer.sample_at(self.settled))
-        if len(steady.numbers) <= EDGE_FRAMES:
-            return
-        spans = (end - stretch, end), (end - stretch * 3 // 2, end - stretch // 2)
-        checked = Checked(known, steady, self.reference, self._final, spans, self._history.usual, is_routine=True)
-        if self.ledger.commit(checked) == "keep":
-            self._check_every = min(3 * self._check_every, round(ROUTINE_S * self._buffer.rate_hz))
-            self._check_at = end + self._check_every
 
     def _start_over(self, numbers: np.ndarray) -> None:
         self.ledger.start_over(numbers)
@@ -242,7 +197,7 @@ class SegmentJudge:
             if len(numbers):
                 segment = Segment(buffer, numbers, earliest)
                 alone = Disturbance([segment], [False], is_over=True)
-                self._is_cut(Stepped(self._known, segment, self.reference, self._final, alone, excursion=found))
+                self.ledger.cuts_out(Stepped(self._known, segment, self.reference, self._final, alone, excursion=found))
 
     def _judge_disturbance(self, disturbance: Disturbance, reference: RecentReference) -> int | None:
         """A train is judged as a whole, then the segments that have passed, then a last one that goes on."""
@@ -274,9 +229,8 @@ class SegmentJudge:
         return not self._final and waited < self._patience
 
     def _is_lasting_fault(self, segment: Segment, reference: RecentReference) -> bool:
-        return len(segment.numbers) > EDGE_FRAMES and self._is_cut(
-            Lasting(self._known, segment, reference, self._final)
-        )
+        lasting = Lasting(self._known, segment, reference, self._final)
+        return len(segment.numbers) > EDGE_FRAMES and self.ledger.cuts_out(lasting)
 
     def _cut_passing(self, disturbance: Disturbance, reference: RecentReference) -> bool:
         """A stroke of the machine can hide a fault that it falls into, so the parts beside it are judged too."""
@@ -284,10 +238,7 @@ class SegmentJudge:
         for number, (segment, rings) in enumerate(zip(disturbance.segments, disturbance.ringing, strict=True)):
             if not segment.has_exit or self.ledger.open or (number >= 2 * TRAIN and not cut_to):
                 break  # the rest of a long train is more of the same
-            self._judged_to, segment = (
-                int(segment.numbers[-1]) + 2,
-                replace(segment, earliest=max(segment.earliest, cut_to)),
-            )
+            self._judged_to, segment.earliest = int(segment.numbers[-1]) + 2, max(segment.earliest, cut_to)
             whole = Passing(self._known, segment, reference, self._final, disturbance)
             if rings or segment.start >= segment.end or whole.is_brief:
                 continue  # the impulse finder sees to it
@@ -306,7 +257,7 @@ class SegmentJudge:
             return
         self.ledger.change(segment, reference.profile, in_ramp=frame - self._changed_at < 3 * self._patience)
         self._changed_at, self._since = frame, frame + 1
-        self._check_soon()
+        self._checks.soon()
         if len(numbers := self._buffer.usable_frames(self._since, self._buffer.frames.end)) >= FEWEST_FRAMES:
             self._start_over(numbers)
 
@@ -314,20 +265,14 @@ class SegmentJudge:
         buffer, finder, margin = self._buffer, self._impulses, 2  # an impulse may begin before its tallest frame
         suspect = finder.first_suspect(self.settled, end + margin) if end > self.settled else None
         ready = buffer.frames.end - (0 if self._final else finder.lookahead)
-        if suspect is not None and suspect < ready and not self._are_dead_pulses(suspect - margin):
+        if suspect is not None and suspect < ready:
+            start = buffer.sample_at(max(suspect - margin, self.settled, buffer.origin_frame))
+            if self._checks.are_dead_pulses(start, self._final):
+                return suspect - margin
             usual = self.reference.profile if self.reference else None
-            finder.present(self.settled, min(end + margin, ready), usual, self._is_cut)
+            finder.present(self.settled, min(end + margin, ready), usual, self.ledger.cuts_out)
             suspect = finder.first_suspect(ready, end + margin)
         return end if suspect is None else min(end, suspect - margin)
-
-    def _are_dead_pulses(self, frame: int) -> bool:
-        """Before impulses are judged one by one and can become a habit, they are judged together."""
-        known, start = self._known, self._buffer.sample_at(max(frame, self.settled, self._buffer.origin_frame))
-        span, usual = (start, self._buffer.end), self._history.usual
-        if self.ledger.open or not (pulses := Exam(known, span, usual, ODDS_UNPROMPTED).pulses):
-            return False
-        segment = self._frames_from(start, start + pulses.start)
-        return self._is_cut(Checked(known, segment, self.reference, self._final, (span,), usual))
 
     def _learn(self, start: int) -> None:
         numbers = self._buffer.usable_frames(start, self.settled)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.detection.accords import Accord
 from agent.detection.evidence.stretch import GRAVITY, Stretch
 from agent.detection.features import POWER
 from agent.detection.habits.memory import fingerprint
@@ -18,7 +19,6 @@ from agent.detection.segments.segment import EDGE_FRAMES, SAME_LEVEL, Segment
 from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_UNPROMPTED, Diagnosis, Exam
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures, measure
 from agent.detection.spans import Fault, Span, median
-from agent.detection.witnessed import Accord
 
 TRAIN = 4  # so many segments in a row are one thing that lasts
 CONVINCING = 3.0  # times the scorers' threshold

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.detection.accords import Accord, is_shared, moves
 from agent.detection.buffer import LARGEST_VALUE
 from agent.detection.evidence.stretch import Stretch
 from agent.detection.segments.edges import NEGLIGIBLE_BIAS, Autoregression, bias_end, find_edge
@@ -15,7 +16,6 @@ from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_ONGOING, Diagno
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures
 from agent.detection.sensor.pulses import dead_pulses
 from agent.detection.spans import Fault, median
-from agent.detection.witnessed import Accord, is_shared, moves
 
 NEW_ZERO_S = 10.0  # a bias that has held still this long is the sensor's zero line
 

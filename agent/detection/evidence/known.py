@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.config.detection import DetectionSettings
+from agent.detection.accords import Accord, levels_of
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.habits.history import MachineHistory
+from agent.detection.segments.segment import Segment
 from agent.detection.spans import Span
-from agent.detection.witnessed import Accord, levels_of
 from agent.detection.witnesses import Testimony
 
 STRETCH_S, STRETCH_SAMPLES = 2.0, 256
@@ -27,6 +28,12 @@ class Known:
     def stretch(self) -> int:
         """The samples by which a lasting fault is judged."""
         return max(round(STRETCH_S * self.buffer.rate_hz), STRETCH_SAMPLES)
+
+    def frames_from(self, start: int, earliest: int) -> Segment:
+        """The usable frames from a sample position up to the latest. Nothing before `earliest` can be cut."""
+        buffer = self.buffer
+        numbers = buffer.usable_frames(max(buffer.frame_at(start), buffer.origin_frame), buffer.frames.end)
+        return Segment(buffer, numbers, earliest, has_entry=False, has_exit=False)
 
     def others(self, span: Span, final: bool) -> dict[str, float]:
         """The neighbours' levels at the end of a span.

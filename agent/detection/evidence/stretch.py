@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.detection.accords import FADED, STEP, Accord, Step, is_shared
 from agent.detection.evidence.known import Known
 from agent.detection.features import MEAN
 from agent.detection.segments.profile import Profile
@@ -12,7 +13,6 @@ from agent.detection.segments.reference import RecentReference
 from agent.detection.segments.segment import Segment
 from agent.detection.sensor.diagnosis import Diagnosis, Exam
 from agent.detection.spans import Fault
-from agent.detection.witnessed import FADED, STEP, Accord, Step, is_shared
 
 GRAVITY = 2.0  # times the machine's RMS: a zero line this far from 0 is gravity, and a step this large has lost it
 

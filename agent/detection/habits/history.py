@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agent.detection.accords import Accords
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.features import ECHO, LAGS, POWER
@@ -11,7 +12,6 @@ from agent.detection.habits.states import OperatingStates
 from agent.detection.judged import Learned
 from agent.detection.segments.profile import Profile
 from agent.detection.sensor.measures import Measures
-from agent.detection.witnessed import Accords
 
 TELLING_FRAMES = 8  # to tell the machine's state by, unless they are half a second
 STEADY, STEADY_S = 0.2, 5.0  # a smaller step of the log power is looked at only so often
