@@ -7,14 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agent.channel import Channel
+from agent.config.condition import MachineSettings
 from agent.config.detection import DetectionSettings
 from agent.config.root import Config
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
 from agent.detection.spans import runs
+from agent.machine.playback import Playback
 from agent.messages.detection import Anomaly
 from drivers.simulation.faults import FAULTS
-from tests.rigs.detection import RATE, Outcome, detect, floor, running, spoilt
+from tests.rigs.detection import RATE, Outcome, detect, floor, machine_of, pump, running, spoilt
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 faults, seeds = st.sampled_from(sorted(FAULTS)), st.integers(0, 1000)
@@ -84,6 +86,43 @@ def test_any_input_gets_one_verdict_a_sample_and_every_event_closes(rate, stretc
     assert np.diff(runs(outcome.cut & ~reported)).max(initial=0) < max(0.0125 * rate, 16)  # slivers between events
     opened = {(event.kind, event.start_sample) for event in outcome.of(Anomaly)}
     assert opened == {(event.kind, event.start_sample) for event in outcome.events}
+
+
+@pytest.mark.filterwarnings("error")
+@settings(quick, max_examples=20)
+@given(st.sampled_from([50, 333.3, 1600]), st.lists(STRETCHES, min_size=1, max_size=7), st.booleans(), seeds)
+def test_witnesses_take_any_input_and_save_what_they_can_restore(rate, stretches, snapshots, seed):
+    rng, detectors, judged = np.random.default_rng(seed), machine_of(2, rate), [0, 0]
+    for number, (kind, decades) in enumerate([("machine", 0.9), *stretches]):
+        count = int(10**decades * rate) + 1
+        blocks = [stretch(each, count, rate, rng).astype(np.float32) for each in (kind, "machine")][:: (-1) ** number]
+        for detector, block in zip(detectors, blocks, strict=True) if snapshots else ():
+            detector.testimony.foresee(block)
+        for at in [0] if snapshots else range(0, count, int(rate)):
+            for which, block in enumerate(blocks):
+                found = detectors[which].push(block if snapshots else block[at : at + int(rate)], snapshots)
+                judged[which] += sum(len(piece.samples) for piece in Outcome(found).of(Judged))
+    for which, detector in enumerate(detectors):
+        judged[which] += sum(len(piece.samples) for piece in Outcome(detector.flush()).of(Judged))
+    assert judged[0] == judged[1]
+    machine_of(2, rate, [detector.learned() for detector in detectors])
+
+
+@pytest.mark.parametrize("block", [37, 1000])
+def test_what_witnesses_say_does_not_depend_on_the_blocks(block):
+    columns = pump(24, 800).astype(np.float32)
+    columns[6400:9000, 0] *= 3
+    columns[12_000:12_700] *= 0.01
+    columns[15_000:, 2] *= np.exp(-np.arange(4200) / 200) + 0.01
+
+    def messages(length):
+        playback = Playback(Config(machines=[MachineSettings(name="pump")]), dict.fromkeys("abc", "g"), 800)
+        found = [each for at in range(0, len(columns), length) for each in playback.push(columns[at : at + length])]
+        return [each for each in [*found, *playback.finish()] if isinstance(each, Anomaly)]
+
+    whole = messages(len(columns))
+    assert [(each.channel, each.kind) for each in whole if each.state == "closed"] == [("a", "other"), ("c", "dropout")]
+    assert messages(block) == whole
 
 
 @pytest.fixture
