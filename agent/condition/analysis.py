@@ -44,7 +44,7 @@ class Analysis:
     # Pairs of `tones` that lie too close together to be told apart, such as `2x` and `2x_mains` on a two-pole motor.
     # An order then holds the line that it shares with `2x_mains`, and `2x_mains` is left out.
     unresolved: tuple[tuple[str, str], ...] = ()
-    speed_warning: str = ""  # a sentence, if the signal contradicts the given speed; no order or defect is named then
+    speed_warning: str = ""  # why no order or defect is named, if the given speed is wrong or the tacho gives none
     learning: Learning | None = None
     operating_state: str | None = None  # as in `learning`, on every summary that belongs to a known reference
 

@@ -15,6 +15,7 @@ from agent.condition.speed import Speed
 from agent.config.condition import MachineSettings
 
 WHOLE_WITHIN = 0.015
+NO_PULSES = "The tacho's pulses are missing or uneven, so no order or defect is measured. Check its gap and its cable."
 WRONG_SPEED = (
     "The given speed of {given:.0f} rpm is not in the signal, whose lines fit about {found:.0f} rpm. "
     "No order or defect is named. Check `{key}` in the config."
@@ -42,7 +43,8 @@ def read_rotation(
     acceleration, envelope, electrical_hz = average.spectrum, average.envelope, twice_mains_hz(mains_hz)
     finest = [measured.fine, acceleration] if measured.fine else [acceleration]
     if not given_hz:
-        return Rotation(given_hz, envelope, read_tones(finest, None, {}, electrical_hz, exact=False))
+        warning = NO_PULSES if machine.tacho and given_hz is None else ""
+        return Rotation(given_hz, envelope, read_tones(finest, None, {}, electrical_hz, exact=False), warning=warning)
     sweeping = speed.spread > SWEEPING
     if sweeping:
         if not average.steadied:

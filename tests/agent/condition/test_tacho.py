@@ -123,6 +123,14 @@ def test_a_snapshot_has_its_own_pulses(shaft_hz):
     assert [summary.clean.orders[name] for name in ("1x", "2x")] == pytest.approx([3, 2], rel=0.05)
 
 
+def test_a_tacho_that_gives_no_speed_is_reported():
+    shaft_hz = steady(24, 12)
+    pulses = signal(shaft_hz) * (np.arange(12 * RATE) < 4.5 * RATE)
+    first, _, last = analyses(orders(shaft_hz, {1: 2}), interval_s=4, pulses=pulses, tacho={"channel": "key"})
+    assert (first.speed_warning, last.summary.shaft_hz, last.summary.clean.orders) == ("", None, None)
+    assert "pulses are missing" in last.speed_warning
+
+
 def test_a_wrong_number_of_pulses_is_doubted():
     shaft_hz = steady(24, 4)
     found = analysis(orders(shaft_hz, {1: 2, 2: 1}), pulses=signal(shaft_hz, 2), tacho={"channel": "key", "pulses": 3})
