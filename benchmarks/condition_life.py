@@ -65,7 +65,7 @@ class Life:
         return next((alarm.raised_sample // self.length for alarm in self.alarms(share)), None)
 
     def alarms(self, share):
-        watch = WearWatch(int(share * len(self.kurtosis)), Indicators(MachineSettings(), BANDS_HZ), "g")
+        watch = WearWatch(int(share * len(self.kurtosis)), Indicators(MachineSettings(), BANDS_HZ, "g"))
         for name, args, _ in self.calls:
             yield from watch.add(*args)[1] if name == "add" else watch.add_lower_bound(*args)
 
@@ -138,7 +138,7 @@ def _healthy_points(indicators, levels, cycle, rng, further_rng):
 
 def wander(machines=20, days=90):
     """Every level follows a daily and a weekly cycle, with scatter of its own. The reference is the first hour."""
-    indicators = Indicators(MachineSettings(rpm=1480, orders={"vane_pass": 7}), BANDS_HZ)
+    indicators = Indicators(MachineSettings(rpm=1480, orders={"vane_pass": 7}), BANDS_HZ, "g")
     summary = Summary(start_sample=0, end_sample=1, rate_hz=1, unit="g", quality=1, clean=CleanLevels(), raw=Levels())
     analysis, state = Analysis(summary), OperatingState()
     day = np.concatenate([np.arange(360) / 8640, np.arange(1 / 24, days, 1 / 96)])
@@ -156,7 +156,7 @@ def wander(machines=20, days=90):
             levels = cycle[:, None] * rng.normal(1, SCATTER, (len(day), 10))
             points, watch = (
                 _healthy_points(indicators, levels, cycle, rng, further_rng),
-                WearWatch(360, indicators, "g"),
+                WearWatch(360, indicators),
             )
             plain += plain_alarm(levels[:, 0], 360) is not None
             alarms = (alarm for point in points for alarm in watch.add(Observation(analysis, point, state))[1])

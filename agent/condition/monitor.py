@@ -19,10 +19,11 @@ from agent.condition.wear.alarm import IN_A_ROW
 from agent.condition.wear.indicators import Indicators, indicator_values
 from agent.condition.wear.line_shift import LineShift
 from agent.condition.wear.operating_state import SAME_SPEED, OperatingState
+from agent.condition.wear.screening import ski_slope
 from agent.condition.wear.signs import Neighbours, Signs
 from agent.condition.wear.stored import decoded, encoded
 from agent.condition.wear.watch import Observation, WearWatch
-from agent.condition.wear.wording import words_for
+from agent.condition.wear.wording import CHECK_THE_SENSOR, words_for
 from agent.config.root import Config
 from agent.detection.judged import Judged, Learned
 from agent.detection.sensor.doubt import doubt_about
@@ -47,9 +48,9 @@ class ConditionMonitor:
         self._unit = unit
         self._reference_points = config.degradation.reference_points
         self._summariser = Summariser(config.summary, self._machine, rate_hz, unit)
-        self._indicators = Indicators(self._machine, self._bands_hz)
+        self._indicators = Indicators(self._machine, self._bands_hz, unit)
         self._zone, self._limits = SteadyZone(self._machine.zone_limits), Limits(self._machine, unit)
-        self._speed_warning, self._whine, self._blind = SteadyNote(), SteadyNote(), SteadyNote(IN_A_ROW)
+        self._speed_warning, self._whine, self._blind = SteadyNote(), SteadyNote(), SteadyNote(IN_A_ROW, 1)
         self._levels: dict[str, float] = {}  # see `Standing`
         self._in_doubt_until = 0
         self._just_reset = False
@@ -150,7 +151,7 @@ class ConditionMonitor:
         return bool(self.stage or self._watch.named.defect or self._limits.open or self._zone.zone in ("C", "D"))
 
     def _learn_anew(self) -> None:
-        self._watch = WearWatch(self._reference_points, self._indicators, self._unit, lambda: self.neighbours())
+        self._watch = WearWatch(self._reference_points, self._indicators, lambda: self.neighbours())
         self._lines = LineShift(self._nominal_hz, self._reference_points)
 
     def _follow(self, periods: Iterable[Period], pieces: list[Judged]) -> list[Result]:
@@ -197,9 +198,15 @@ class ConditionMonitor:
     def _judge(self, period: Period, analysis: Analysis, state: OperatingState, pieces: list[Judged]) -> list[Result]:
         values, watch = indicator_values(analysis, self._bands_hz), self._watch
         limits, was_armed = self._limits.add(period.start, period.end, values, self._zone.zone), watch.armed
+        opened = [event for event in limits if event.state == "open"]
+        if opened and (
+            doubt := self._doubt(pieces) or ski_slope(analysis, {event.indicator for event in opened}, self._indicators)
+        ):
+            for event in opened:
+                event.reason += f" {doubt} {CHECK_THE_SENSOR}"
         alarms: list[Degradation] = []
         if values.get("rms") and period.clean.averages:
-            point = self._indicators.measure(values, period.clean, self._rate_hz, period.at_least)
+            point = self._indicators.measure(analysis, period.clean, period.at_least)
             in_doubt = self._in_doubt_until > period.start
             seen = Observation(analysis, point, state, lambda: self._doubt(pieces), in_doubt, self._in_alarm)
             analysis, alarms = watch.add(seen)
@@ -208,10 +215,10 @@ class ConditionMonitor:
         if not self._in_alarm:
             self._levels = {}
         elif watch.alarm.rising or watch.named.defect or self._limits.open or not self._levels:
-            self._levels = steadied(self._levels, values)
+            self._levels = steadied(self._levels, values | analysis.tones)
         self._speed_warning.add(analysis.speed_warning)
         self._whine.add(WHINE.format(hz=watch.screening.whine_hz) if watch.screening.whine_hz else "")
-        self._blind.add(watch.screening.doubt and f"{watch.screening.doubt} Check the sensor.")
+        self._blind.add(watch.screening.doubt and f"{watch.screening.doubt} {CHECK_THE_SENSOR}")
         return [analysis, *alarms, *limits]
 
     def _doubt(self, pieces: list[Judged]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import msgspec
 
-SAME_LEVEL = 1.1
+SAME_LEVEL = 1.05
 
 
 class Standing(msgspec.Struct, frozen=True):

@@ -60,13 +60,13 @@ class SteadyDefect:
 
 
 class SteadyNote:
-    """A sentence that begins when a row of summaries all have one, and ends when a row has none. It keeps its words."""
+    """A sentence that begins when a row of summaries all have one, and ends when a row has none. Its words stay."""
 
-    def __init__(self, row: int = ZONE_ROW) -> None:
+    def __init__(self, to_begin: int = ZONE_ROW, to_end: int = ZONE_ROW) -> None:
         self.text = ""
-        self._row, self._against = row, 0
+        self._to_begin, self._to_end, self._against = to_begin, to_end, 0
 
     def add(self, text: str) -> None:
         self._against = self._against + 1 if bool(text) != bool(self.text) else 0
-        if self._against == self._row:
+        if self._against == (self._to_end if self.text else self._to_begin):
             self.text, self._against = text, 0

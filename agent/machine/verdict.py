@@ -13,7 +13,7 @@ from agent.messages.machine import MachineState, MachineStatus
 MOST_NAMED = 4  # channels in one sentence
 REASONS: dict[MachineStatus, str] = {
     "good": "The levels are normal.",
-    "learning": "It is not yet held against a healthy reference.",
+    "learning": "The machine is not judged yet, as its healthy state is still being learned.",
     "stopped": "The machine stands still.",
     "unknown": "No channel has good data, so nothing is known of the machine.",
 }
@@ -54,6 +54,8 @@ def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]])
     cause = _cause_among(alarmed)
     worst = _worst_among(alarmed, cause) if alarmed else None
     finding = _finding(worst, alarmed, cause) if worst else REASONS[status]
+    if passed := [sensor.name for sensor in sensors if sensor.state.stage and sensor not in alarmed]:
+        finding += f" An earlier alarm of {_listed(passed)} has passed, and is not cleared yet."
     return MachineState(
         machine=name,
         channel=name,

@@ -31,10 +31,10 @@ def indicator_names(bands_hz: Iterable[tuple[float, float]], orders: Iterable[st
 
 
 def indicator_unit(indicator: str, unit: Literal["g"] | None) -> str:
-    """`unit` is the channel's. The result is empty for a plain number."""
-    if indicator == "kurtosis":
+    """`unit` is the channel's. The result is empty for a plain number, and where the channel has no unit."""
+    if indicator == "kurtosis" or unit is None:
         return ""
-    return (unit or "") if indicator in ACCELERATION_INDICATORS or indicator.startswith(BAND_PREFIX) else "mm/s"
+    return unit if indicator in ACCELERATION_INDICATORS or indicator.startswith(BAND_PREFIX) else "mm/s"
 
 
 class Band(msgspec.Struct):

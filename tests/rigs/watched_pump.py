@@ -23,14 +23,15 @@ def tone(hz, mm_s):
 
 
 class WatchedPump:
-    def __init__(self, sensors=1, **entry):
+    def __init__(self, sensors=1, unit="g", **entry):
+        self.unit = unit
         self.sensors, self.position, self.analyses = sensors, 0, []
         self._start({**ENTRY, **entry})
 
     def _start(self, entry):
         self.entry = {key: value for key, value in entry.items() if value is not None}
         config = msgspec.convert({"machines": [self.entry], "degradation": {"reference_points": REFERENCE}}, Config)
-        self.monitors = [ConditionMonitor(config, f"s{i + 1}", RATE, "g") for i in range(self.sensors)]
+        self.monitors = [ConditionMonitor(config, f"s{i + 1}", RATE, self.unit) for i in range(self.sensors)]
         self.monitor = self.monitors[0]
         for own in self.monitors:
             own.neighbours = lambda own=own: [other.signs for other in self.monitors if other is not own]

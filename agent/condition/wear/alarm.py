@@ -7,7 +7,6 @@ have raises the first stage too.
 
 import math
 from collections import deque
-from typing import Literal
 
 import numpy as np
 
@@ -27,17 +26,17 @@ STAGES = 3
 class WearAlarm:
     """Follows the summaries of one channel that were held against its reference."""
 
-    def __init__(self, indicators: Indicators, unit: Literal["g"] | None, neighbours: Neighbours) -> None:
+    def __init__(self, indicators: Indicators, neighbours: Neighbours) -> None:
         self.stage = 0  # the highest since it was last cleared
         self.stage_now = 0
         self.episode = Episode()
-        self._indicators, self._unit, self._neighbours = indicators, unit, neighbours
+        self._indicators, self._neighbours = indicators, neighbours
         self._row: deque[Seen] = deque(maxlen=IN_A_ROW)
         self._signs: Signs | None = None
 
     @property
     def signs(self) -> Signs:
-        self._signs = self._signs or Signs.of(self._row, self._indicators, self._unit)
+        self._signs = self._signs or Signs.of(self._row, self._indicators)
         return self._signs
 
     @property

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from agent.condition.analysis import Analysis
 from agent.condition.interval import Measured
-from agent.condition.velocity import lowest_hz
+from agent.condition.velocity import lowest_hz, velocity_band_hz, velocity_mean_square
 from agent.config.condition import MachineSettings
 from agent.detection.spans import median
 from agent.messages.condition import ACCELERATION_INDICATORS, TONE_INDICATORS, Levels, band_indicator
@@ -43,7 +44,7 @@ def indicator_values(analysis: Analysis, bands_hz: Sequence[tuple[float, float]]
         "kurtosis": clean.kurtosis,
         "envelope": clean.envelope.rms if clean.envelope else None,
         "velocity": clean.velocity_rms_mm_s,
-        **analysis.tones,
+        **(analysis.tones if analysis.summary.unit else {}),
     }
     measured_hz = [band_hz for band_hz in bands_hz if band_hz[0] < analysis.summary.rate_hz / 2]
     values |= {band_indicator(*hz): band.rms for hz, band in zip(measured_hz, clean.bands or (), strict=False)}
@@ -53,7 +54,10 @@ def indicator_values(analysis: Analysis, bands_hz: Sequence[tuple[float, float]]
 class Indicators:
     """Those of one channel, in the order that its points have them. The arrays hold logarithms."""
 
-    def __init__(self, machine: MachineSettings, bands_hz: Sequence[tuple[float, float]]) -> None:
+    def __init__(
+        self, machine: MachineSettings, bands_hz: Sequence[tuple[float, float]], unit: Literal["g"] | None
+    ) -> None:
+        self.unit = unit
         self.bands_hz = {band_indicator(*band_hz): band_hz for band_hz in bands_hz}
         self.own_orders = tuple(machine.orders.values())
         self.tones = (*TONE_INDICATORS, *machine.orders) if machine.has_speed else ("2x_mains",)
@@ -61,7 +65,9 @@ class Indicators:
         self.names += (BACKGROUND, *map(_widened, self.bands_hz))  # these help, and raise no alarm
         self.columns = (*(f"(octave {number})" for number in range(OCTAVES)), *self.names)
         kinds = ["tone" if name in self.tones else "band" if name in self.bands_hz else name for name in self.names]
-        self.least_rise = np.log([LEAST_RISE.get(kind, math.inf) for kind in kinds])
+        # Without a unit, the velocity is only something to hold the tones against.
+        least = LEAST_RISE if unit else LEAST_RISE | {"velocity": math.inf}
+        self.least_rise = np.log([least.get(kind, math.inf) for kind in kinds])
         self.stage_step = np.log([PART_STAGE_STEP if kind in ("tone", "band") else STAGE_STEP for kind in kinds])
         shares = dict.fromkeys(self.tones, TONE_SHARE) | dict.fromkeys(machine.orders, OWN_ORDER_SHARE)
         self._share = np.log([shares.get(name, BAND_SHARE if name in self.bands_hz else np.nan) for name in self.names])
@@ -86,12 +92,17 @@ class Indicators:
         further = [max(values[name], 1e-6 * rms) if name in values else math.nan for name in self.names[BASIC:]]
         return np.log([math.hypot(octave, 0.03 * rms) for octave in octaves_rms] + basic + further).astype(np.float32)
 
-    def measure(self, values: dict[str, float], measured: Measured, rate_hz: float, at_least: Levels | None) -> Point:
+    def measure(self, analysis: Analysis, measured: Measured, at_least: Levels | None) -> Point:
         """A summary's point. `at_least` is what its clipped samples show."""
-        spectrum, top_hz = measured.sharpest.spectrum, rate_hz / 2
+        summary, spectrum = analysis.summary, measured.sharpest.spectrum
+        values, top_hz = indicator_values(analysis, list(self.bands_hz.values())) | analysis.tones, summary.rate_hz / 2
+        if not self.unit and (
+            band_hz := velocity_band_hz(spectrum.bin_hz, summary.rate_hz, lowest_hz(summary.shaft_hz))
+        ):
+            values["velocity"] = math.sqrt(velocity_mean_square(spectrum, band_hz))
         octaves = [measured.band_rms(low * top_hz, high * top_hz) for low, high in pairwise(OCTAVE_EDGES)]
         sparse = spectrum.power[:: len(spectrum.power) // 256 + 1]
-        values = values | {
+        values |= {
             # One knock is no wear, but it rules the kurtosis of a short snapshot.
             "kurtosis": measured.moments.kurtosis_without(measured.knock),
             BACKGROUND: math.sqrt(median(sparse) / spectrum.bin_hz),

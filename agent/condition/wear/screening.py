@@ -21,7 +21,7 @@ class Screening:
         self._indicators = indicators
         self.whine_hz: float | None = None  # the carrier of a whine that was left out of the last summary
         self.doubt = ""  # about the last summary
-        self.doubted = 0  # summaries in a row
+        self._doubted = 0  # summaries in a row
 
     def without_whine(
         self, point: Point, analysis: Analysis, compare: Callable[[Point], Comparison | None]
@@ -36,15 +36,18 @@ class Screening:
 
     def holds_back(self, comparison: Comparison | None, analysis: Analysis, doubt: Callable[[], str]) -> bool:
         """Whether a summary must count neither for nor against a rise. Pass a comparison that would raise a stage."""
-        self.doubt = (doubt() or self._slope(comparison, analysis)) if comparison else ""
-        self.doubted = self.doubted + 1 if self.doubt else 0
-        return 0 < self.doubted <= MOST_DOUBTED
+        self.doubt = ""
+        if comparison:
+            over = {name for name, excess in zip(self._indicators.names, comparison.excess, strict=True) if excess > 0}
+            self.doubt = doubt() or ski_slope(analysis, over, self._indicators)
+        self._doubted = self._doubted + 1 if self.doubt else 0
+        return 0 < self._doubted <= MOST_DOUBTED
 
-    def _slope(self, comparison: Comparison, analysis: Analysis) -> str:
-        """A slope explains the rise only of what reaches down to it, and of tones that are no lines."""
-        if not (analysis.acceleration and has_ski_slope(analysis.acceleration)):
-            return ""
-        low = {name for name, (low_hz, _) in self._indicators.bands_hz.items() if low_hz < SLOPE_EDGES_HZ[-1][1]}
-        low |= {name for name, level in analysis.tones.items() if level < 2 * analysis.tone_floors.get(name, 0.0)}
-        over = {name for name, excess in zip(self._indicators.names, comparison.excess, strict=True) if excess > 0}
-        return SKI_SLOPE if over <= {"rms", "velocity", *low} else ""
+
+def ski_slope(analysis: Analysis, risen: set[str], indicators: Indicators) -> str:
+    """A sentence, if a slope explains these indicators: those that reach down to it, and tones that are no lines."""
+    if not (analysis.acceleration and has_ski_slope(analysis.acceleration)):
+        return ""
+    low = {name for name, (low_hz, _) in indicators.bands_hz.items() if low_hz < SLOPE_EDGES_HZ[-1][1]}
+    low |= {name for name, level in analysis.tones.items() if level < 2 * analysis.tone_floors.get(name, 0.0)}
+    return SKI_SLOPE if risen <= {"rms", "velocity", *low} else ""

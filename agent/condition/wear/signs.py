@@ -96,9 +96,9 @@ class Signs:
         return {name for name, level in self.levels.items() if level.over}
 
     @classmethod
-    def of(cls, row: Sequence[Seen], indicators: Indicators, unit: Literal["g"] | None) -> "Signs":
+    def of(cls, row: Sequence[Seen], indicators: Indicators) -> "Signs":
         if not row:
-            return cls(unit=unit)
+            return cls()
         levels = _levels([seen.comparison for seen in row], indicators)
         tones = tuple(name for name in indicators.tones if name in levels)
         for name in tones:
@@ -110,7 +110,7 @@ class Signs:
         return cls(
             levels,
             tones,
-            unit,
+            indicators.unit,
             frozenset(pair for pair, count in pairs.items() if 2 * count > len(row)),
             next((seen.sound for seen in reversed(row) if seen.sound and 2 * forms[seen.sound.form] > len(row)), None),
             sorted(seen.harmonics for seen in row)[len(row) // 2],

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -40,16 +39,14 @@ class Observation:
 class WearWatch:
     """One channel's references and its alarm. While a stage stands, nothing is learned."""
 
-    def __init__(
-        self, reference_points: int, indicators: Indicators, unit: Literal["g"] | None, neighbours: Neighbours = tuple
-    ) -> None:
+    def __init__(self, reference_points: int, indicators: Indicators, neighbours: Neighbours = tuple) -> None:
         self.alarm, self.named, self.screening = (
-            WearAlarm(indicators, unit, neighbours),
+            WearAlarm(indicators, neighbours),
             SteadyDefect(),
             Screening(indicators),
         )
         self._neighbours = neighbours
-        self._size, self._indicators, self._unit = reference_points, indicators, unit
+        self._size, self._indicators = reference_points, indicators
         self._references = References(reference_points, indicators)
         self._named_in_health: Counter[Defect] = Counter()
 
@@ -72,7 +69,7 @@ class WearWatch:
         comparison = self.screening.without_whine(observation.point, analysis, compare)
         if own and own.complete and self._is_first_start(own, observation.point, comparison):
             self._references.forget(own)
-            self.alarm = WearAlarm(self._indicators, self._unit, self._neighbours)
+            self.alarm = WearAlarm(self._indicators, self._neighbours)
             return analysis, []
         suspect = comparison is not None and (comparison.over or self._is_new(defect))
         learning = None if self.alarm.stage or suspect else self._learn(observation, own, comparison)

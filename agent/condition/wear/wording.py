@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from agent.condition.wear.signs import Signs
+from agent.condition.wear.signs import Level, Signs
 from agent.messages.condition import BAND_PREFIX, DEFECTS, indicator_unit
 
 INDICATOR_WORDS = {
@@ -33,6 +33,7 @@ WHINE_FROM_HZ = 1000.0
 WHINE = (
     "The rise is in steady lines, the strongest at {hz:.0f} Hz. They may be the whine of a drive, a motor or a gear."
 )
+CHECK_THE_SENSOR = "Check the sensor first."
 UNCLEAR = "The signs fit no single cause: check the load, and compare the spectrum with the healthy one."
 
 
@@ -57,12 +58,8 @@ def figure(value: float) -> str:
 
 def alarm_reason(signs: Signs, indicators: Sequence[str], cause: str | None, doubt: str) -> str:
     """`indicators` are those whose rise is told."""
-    levels = {name: signs.levels[name] for name in indicators if name in signs.levels}
-    rises = [
-        sentence(f"{words_for(name)} rose from {figure(level.healthy)} to {amount(level.value, name, signs.unit)}")
-        for name, level in levels.items()
-    ]
-    advice = f"{doubt} Check the sensor first." if doubt else advice_on(cause) if cause else _open_question(signs)
+    rises = [_rise(name, signs.levels[name], signs.unit) for name in indicators if name in signs.levels]
+    advice = f"{doubt} {CHECK_THE_SENSOR}" if doubt else advice_on(cause) if cause else _open_question(signs)
     return " ".join([*rises, advice])
 
 
@@ -71,6 +68,14 @@ def advice_on(cause: str) -> str:
         part = "a ball" if cause == "ball" else f"the {cause.replace('_', ' ')}"
         return f"The envelope spectrum shows a defect of {part}: check the bearing's grease, and plan to replace it."
     return ADVICE.get(cause, f"Probably the part that makes {cause}: check it for damage, deposits and its load.")
+
+
+def _rise(indicator: str, level: Level, unit: Literal["g"] | None) -> str:
+    if unit is None and indicator_unit(indicator, "g") == "mm/s":
+        return sentence(f"{words_for(indicator)} rose to {figure(level.rise)} times its healthy level")
+    return sentence(
+        f"{words_for(indicator)} rose from {figure(level.healthy)} to {amount(level.value, indicator, unit)}"
+    )
 
 
 def _open_question(signs: Signs) -> str:

@@ -60,6 +60,7 @@ def test_the_cause_over_several_channels(causes, cause):
 def test_an_alarm_that_has_passed_does_not_hide_one_that_is_there():
     found = verdict(alarmed("outer_race", 3, 0, envelope=9), alarmed("unbalance"))
     assert (found.cause, found.worst_channel) == ("unbalance", "b")
+    assert "An earlier alarm of a has passed" in found.reason
 
 
 def test_the_reason_stays_short_on_a_large_machine():

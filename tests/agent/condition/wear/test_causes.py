@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.simulation.machine import SHAFT_HZ
+from tests.rigs.condition import impacts
 from tests.rigs.watched_pump import LENGTH, RATE, SECONDS, WatchedPump, armed, tone
 
 rng = np.random.default_rng(0)
@@ -117,3 +118,37 @@ def test_a_wandering_zero_is_blamed_on_the_sensor_and_cannot_hide_a_rise_for_eve
     events = pump.run(12, extra=wander)
     assert causes(events) == {None}
     assert events[0].reason.endswith("Check the sensor first.")
+
+
+def test_a_zone_that_a_wandering_zero_reaches_says_so():
+    events = WatchedPump(**{"class": "group2-rigid"}).run(3, extra=shaped_noise(0.2, lambda hz: 1 / np.hypot(hz, 2)))
+    assert events[0].reason.endswith("Check the sensor first.")
+
+
+def test_without_a_unit_the_cause_is_named_and_no_velocity_is_stated():
+    pump = armed(unit=None)
+    assert pump.run(6, extra=tone(100, 0.2)) == []
+    (alarm,) = pump.run(6, "unbalance", size=0.6)
+    assert alarm.reason.startswith("The first order rose to 3.4 times its healthy level. Probably unbalance")
+
+
+def test_half_orders_alone_are_looseness():
+    assert causes(armed().run(6, extra=sum(tone(order * SHAFT_HZ, 1) for order in (0.5, 1.5, 2.5)))) == {"looseness"}
+
+
+@pytest.mark.parametrize(("mm_s", "cause"), [(3.5, None), (14, "unbalance")])
+def test_a_first_order_with_many_harmonics_is_unbalance_only_if_it_is_heavy(mm_s, cause):
+    harmonics = sum(tone(order * SHAFT_HZ, 0.27 * mm_s) for order in (4, 5, 6))
+    assert causes(armed().run(6, "unbalance", size=mm_s / 4, extra=harmonics)) == {cause}
+
+
+def test_harmonics_that_come_with_a_damaged_bearing_and_add_little_velocity_are_not_looseness():
+    harmonics = sum(tone(order * SHAFT_HZ, 0.4) for order in (4, 5, 6))
+    assert causes(armed().run(9, "outer_race", extra=harmonics)) == {"outer_race"}
+
+
+@pytest.mark.parametrize(("order", "named"), [(3.05, {"unbalance"}), (3.585, {"unbalance", "outer_race"})])
+def test_a_defect_on_a_shafts_order_is_no_cause_while_the_rotor_shakes(order, named):
+    pump = armed(bearing={"bpfo": order, "bpfi": 9 - order})
+    assert causes(pump.run(12, "unbalance", extra=0.8 * impacts(order * SHAFT_HZ, RATE, LENGTH / RATE))) == named
+    assert pump.state.defect == "outer_race"

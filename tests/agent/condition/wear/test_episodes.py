@@ -97,5 +97,5 @@ def test_a_channel_whose_data_is_mostly_cut_is_not_good():
     pump = armed()
     pump.run(5, kept=0.3)
     assert pump.verdict.status == "unknown"
-    pump.run(5)
+    pump.run(1)
     assert pump.verdict.status == "good"

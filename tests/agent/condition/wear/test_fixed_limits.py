@@ -47,6 +47,6 @@ def test_an_open_limit_outlasts_a_restart_and_closes_when_it_is_taken_out():
 
 
 def test_a_limit_that_cannot_be_checked_is_told():
-    pump = WatchedPump(limits={"band_10000_48000": 1.0})
-    pump.run(3)
-    assert "The limit on the band from 10000 to 48000 Hz cannot be checked." in pump.verdict.reason
+    pump = WatchedPump(unit=None, limits={"1x": 0.1})
+    assert pump.run(3) == []
+    assert "The limit on the first order cannot be checked." in pump.verdict.reason
