@@ -62,8 +62,8 @@ class Saver:
             if woken or regular:
                 self._save("captures", [self._captures.save])
             if channels:
-                stores = self._spectra, self._trends
-                self._save("trends", [partial(store.save, channel) for channel in channels for store in stores])
+                stores = self._trends, self._spectra
+                self._save("trends", [partial(store.save, channel) for store in stores for channel in channels])
 
     def _save(self, part: str, steps: list[Callable[[], bool | None]]) -> bool:
         """Returns whether there was anything to save. A step that fails does not hold up the others."""

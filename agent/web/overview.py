@@ -1,8 +1,9 @@
 """What the status page asks for every other second."""
 
-import time
+from functools import lru_cache
 
 import msgspec
+from msgspec.structs import asdict, replace
 
 from agent.config.condition import MachineSettings
 from agent.config.root import Config
@@ -26,36 +27,43 @@ class Setup(msgspec.Struct):
         return cls(machine.has_speed, machine.bearing is not None, orders, limits)
 
 
-def overview(config: Config, health: Health, history: History) -> dict[str, object]:
-    ended = {name for source in health.sources if source.ended for name in source.channels}
-    # Lists, as a script's objects reorder names like "3" and already hold names like "constructor".
-    channels = [
-        {"name": name, **msgspec.structs.asdict(channel), "ended": name in ended, **_more_of(name, config, history)}
-        for name, channel in health.channels.items()
-    ]
-    events, standing = history.events(), history.logbook.standing()
-    older = {event.id for event in [each for each in events if each.in_journal][NEWEST_OF_JOURNAL:]} - standing
-    return {
-        "health": msgspec.structs.replace(health, channels={}, machines={}),
-        "machines": list(health.machines.values()),
-        "channels": channels,
-        "events": [event for event in events if event.id not in older],
-        "standing": sorted(standing),
-        "commands": config.commands,
-        "sensitivity": config.detection.sensitivity,  # for the events of a channel that is gone
-        "time_s": time.time(),
-    }
+class Overview:
+    """For one config."""
 
+    def __init__(self, config: Config, history: History) -> None:
+        self._config, self._history = config, history
+        self._settings_of = lru_cache(maxsize=1024)(self._look_up)  # which is slow among many machines
 
-def _more_of(name: str, config: Config, history: History) -> dict[str, object]:
-    seen = history.channels.get(name) or Seen()
-    return {
-        "setup": Setup.of(config.machine_for(name)),
-        "sensitivity": config.detection_for(name).sensitivity,
-        "summary": seen.summary,
-        "judged_s": seen.judged_s,
-        "reason": seen.state.reason if seen.state else "",
-        "hum": bool(seen.state and seen.state.hum),
-        "unreliable": seen.unreliable,
-        "spectra_count": seen.spectra_count,
-    }
+    def of(self, health: Health) -> dict[str, object]:
+        ended = {name for source in health.sources if source.ended for name in source.channels}
+        # Lists, as a script's objects reorder names like "3" and already hold names like "constructor".
+        channels = [
+            {"name": name, "ended": name in ended, **asdict(channel), **self._settings_of(name), **self._latest(name)}
+            for name, channel in health.channels.items()
+        ]
+        events, standing = self._history.events(), self._history.logbook.standing()
+        older = {event.id for event in [each for each in events if each.in_journal][NEWEST_OF_JOURNAL:]} - standing
+        return {
+            "health": replace(health, channels={}, machines={}),
+            "machines": list(health.machines.values()),
+            "channels": channels,
+            "events": [event for event in events if event.id not in older],
+            "standing": sorted(standing),
+            "commands": self._config.commands,
+            "sensitivity": self._config.detection.sensitivity,  # for the events of a channel that is gone
+        }
+
+    def _look_up(self, name: str) -> dict[str, object]:
+        config = self._config
+        return {"setup": Setup.of(config.machine_for(name)), "sensitivity": config.detection_for(name).sensitivity}
+
+    def _latest(self, name: str) -> dict[str, object]:
+        seen = self._history.channels.get(name) or Seen()
+        return {
+            "summary": seen.summary,
+            "judged_s": seen.judged_s,
+            "reason": seen.state.reason if seen.state else "",
+            "hum": bool(seen.state and seen.state.hum),
+            "unreliable": seen.unreliable,
+            "spectra_count": seen.spectra_count,
+        }

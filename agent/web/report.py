@@ -20,7 +20,7 @@ from agent.web.section import Section, SectionBuilder
 
 PLOT_BYTES, CLOSE_UP_BYTES = 10_000_000, 700_000
 MOST_SECTIONS = 1000
-SCRIPTS = "text axes chart signal spectra waterfall trend parts trouble tiles section report"
+SCRIPTS = "text axes chart zoom signal spectra waterfall trend parts trouble tiles section report"
 
 
 class Report:

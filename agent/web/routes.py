@@ -23,7 +23,7 @@ from agent.messages.health import Health
 from agent.web import metrics
 from agent.web.budget import CpuBudget
 from agent.web.listener import Query, Refusal, Response, Route, Site
-from agent.web.overview import overview
+from agent.web.overview import Overview
 from agent.web.replay import replay
 from agent.web.sketch import plot_close_up, plot_signal
 from agent.web.spectra import plot_signal_spectra
@@ -71,8 +71,12 @@ class Routes:
     def __init__(
         self, config: Config, health: Callable[[], Health], history: History, obey: Obey, budget: CpuBudget
     ) -> None:
-        self.config, self._health, self._history, self._obey, self._budget = config, health, history, obey, budget
+        self._health, self._history, self._obey, self._budget = health, history, obey, budget
         self._plotting, self._replaying = threading.Lock(), threading.Lock()
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config, self._overviews = config, Overview(config, self._history)
 
     def site(self) -> Site:
         assets = _assets()
@@ -112,10 +116,10 @@ class Routes:
         return Response([metrics.exposition(self._health(), dict(self._history.channels))], metrics.CONTENT_TYPE)
 
     def _overview(self, query: Query) -> Response:
-        return _json(overview(self.config, self._health(), self._history))
+        return _json(self._overviews.of(self._health()))
 
     def _command(self, body: bytes) -> Response:
-        if not self.config.commands:
+        if not self._config.commands:
             raise Refusal(HTTPStatus.FORBIDDEN, "Commands are off. Set `commands: on` in the config.")
         try:
             command = msgspec.json.decode(body, type=Command)
@@ -172,7 +176,7 @@ class Routes:
         try:
             event, excerpt = self._around(query) if "event" in query else (None, self._recent(query))
             channel, origin = (event.channel, event.start) if event else (query["channel"], excerpt.end)
-            return _json(replay(excerpt, self.config, channel, sensitivity, origin, self._budget.pace))
+            return _json(replay(excerpt, self._config, channel, sensitivity, origin, self._budget.pace))
         finally:
             self._replaying.release()
 

@@ -37,7 +37,7 @@ class StatusServer:
         self._listener = self._listen(self._settings, self._access)
 
     def reconfigure(self, config: Config) -> None:
-        self._routes.config = config
+        self._routes.reconfigure(config)
 
     def serve_with(self, settings: WebSettings) -> None:
         """Raises RunError when a new address cannot be opened. The page then stays as it is, behind its old token."""

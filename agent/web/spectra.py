@@ -13,7 +13,7 @@ LOGARITHMIC_POINTS = 500
 
 
 class SignalSpectra(msgspec.Struct):
-    """Frequencies and RMS over the whole band, without and with the cut samples."""
+    """Frequencies and RMS over the whole band, without and with the cut samples and the subtracted hum."""
 
     clean: tuple[list[float], list[float]]
     raw: tuple[list[float], list[float]]
@@ -24,17 +24,18 @@ class SpectraSketch:
 
     def __init__(self, rate_hz: float) -> None:
         self._clean = Averager(rate_hz, envelope=False)
-        self._raw: Averager | None = None  # the same as the clean one until a sample is cut
+        self._raw: Averager | None = None  # the same as the clean one until a sample is cut or changed
 
     def add(self, judged: Judged, last: bool) -> None:
-        samples, keep = judged.samples, judged.keep
+        samples, cleaned, keep = judged.samples, judged.cleaned, judged.keep
         if last:  # a lost sample keeps frames from spanning two snapshots
-            samples, keep = np.append(samples, np.float32("nan")), np.append(keep, False)
+            samples, cleaned = (np.append(each, np.float32("nan")) for each in (samples, cleaned))
+            keep = np.append(keep, False)
         finite = np.isfinite(samples)
-        if self._raw or (finite & ~keep).any():
+        if self._raw or judged.hum is not None or (finite & ~keep).any():
             self._raw = self._raw or self._clean.fork()
             self._raw.add(samples, finite)
-        self._clean.add(samples, keep & finite)
+        self._clean.add(cleaned, keep & finite)
 
     def plot(self, rate_ratio: float = 1.0) -> SignalSpectra:
         """`rate_ratio` is the measured sample rate over the nominal one."""

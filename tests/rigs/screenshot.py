@@ -75,7 +75,7 @@ def main():
     names = [name for channels in MACHINES.values() for name in channels]
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder), *names, sections=sections()) as site:
         fill(site)
-        with chromium() as browser, visit(browser, site.server.url, {"width": 1280, "height": 1880}) as page:
+        with chromium() as browser, visit(browser, site.server.url, {"width": 1280, "height": 1910}) as page:
             expect(page.locator("main svg[role=img]:visible")).to_have_count(6)
             page.screenshot(path=parser.parse_args().picture)
 

@@ -25,11 +25,12 @@ function showAnswer(id, name, data, render) {
 }
 
 /** Green only while good data comes, and has done so for a while. */
-function statusBadge({ status, kind, halted, unreliable, doubted, cut_lately }) {
+function statusBadge({ status, kind, halted, unreliable, doubted, cut_lately, judged_s }) {
   if (status === "bad") return badge("cut", `Bad data: ${kind}`);
   if (halted) return badge("warn", "No new data");
   if (unreliable || doubted) return badge("cut", unreliable ? "Unreliable data" : "Doubtful data");
   if (status !== "good") return badge("plain", sentence(status));
+  if (!judged_s) return badge("plain", "No samples yet"); // the status is that of the last run
   return cut_lately ? badge("plain", "Good data again") : badge("good", "Good data");
 }
 

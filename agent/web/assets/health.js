@@ -33,6 +33,7 @@ function calmVerdict(channels) {
     !channels.length && ["plain", "No sensor has sent yet"],
     about("plain", "No trouble seen, but the degradation alarm is not armed on", (channel) => !channel.armed),
     about("plain", "No trouble seen. The machine stands still on", (channel) => channel.status === "stopped"),
+    about("plain", "No trouble seen, but no samples have come yet on", (channel) => !channel.judged_s),
     ["good", "All is well"],
   ].find(Boolean);
 }

@@ -51,6 +51,7 @@ function channelTile(channel) {
     cut_lately && "with recent bad data",
     reason && !hum && "with a remark",
     !armed && "not armed",
+    !channel.judged_s && "waiting for samples",
   ]);
   const levels = [summary ? level : "No summary yet", zone && `zone ${zone}`, hum && "hum subtracted", remark];
   const last = summary && `Last values at ${clock(epochOf(summary.time))}`;

@@ -138,7 +138,7 @@ function spectrumPlot({ clean, raw }, unit) {
   const top = Math.min(highest([...clean[1], ...raw[1]]), 30 * (highest(rms) || Infinity));
   if (!(top > 0)) return figure("spectrum", title, [], "There is no signal to analyse.");
   const points = ([frequencies, levels]) => frequencies.map((frequency, index) => [frequency, levels[index]]);
-  return figure("spectrum", title, [["clean", "kept"], ...(raw[0].length ? [["raw", "with the cut samples"]] : [])], {
+  return figure("spectrum", title, [["clean", "kept"], ...(raw[0].length ? [["raw", "as it came"]] : [])], {
     xAxis: logAxis(hz[0], hz.at(-1), hertz),
     yAxis: logAxis(clamp(lowest(rms), top / 1e4, top / 100), 1.5 * top, (value) => number(value)),
     draw: (x, y) => [line(points(raw), x, y, "raw"), line(points(clean), x, y, "clean")],

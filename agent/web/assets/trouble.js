@@ -89,7 +89,12 @@ const zoneFact = (zone) => zone && toned(ZONE_TONES[zone], zone);
 function defectFact({ defect, defect_is_steady, setup, summary }, detail) {
   if (defect) return [toned("warn", `${sentence(defectName(defect))}${defect_is_steady ? "" : "?"}`), small(detail)];
   const missing = present([!setup.has_speed && "rpm", !setup.has_bearing && "bearing"]).join(" and ");
-  const lack = missing ? `set ${missing}` : !summary?.clean.envelope ? "no envelope" : !summary.shaft_hz && "no speed";
+  const [lack] = present([
+    missing !== "" && `set ${missing}`,
+    !summary && "no summary",
+    !summary?.clean.envelope && "no envelope",
+    !summary?.shaft_hz && "no speed",
+  ]);
   return lack ? [toned("plain", "Not checked"), small(lack)] : "None named";
 }
 

@@ -218,4 +218,7 @@ def test_a_fleets_page_waits_for_its_first_sensor(browser, site):
         expect(page.locator("#verdict")).to_have_text("No sensor has sent yet")
         expect(page.locator("#channel")).to_be_hidden()
         site.channels["new-x"] = site.new_channel("new-x")
+        site.pretend("new-x", status="good", armed=True)  # as after a restart
         expect(page.locator("#channel h2")).to_have_text("new-x")
+        expect(page.locator("#verdict")).to_contain_text("no samples have come yet on new-x")
+        expect(page.locator("#signal h2")).to_have_text("Signal No samples yet")

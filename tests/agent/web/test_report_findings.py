@@ -122,7 +122,7 @@ def test_a_spike_is_in_its_close_up_and_marked_where_it_leaves_a_plot(page, tmp_
     (samples := recording(8))[6 * RATE] = 30
     page.goto(scan(tmp_path, write(tmp_path / "spike.wav", samples)))
     expect(page.locator("#signal .off-plot")).to_be_visible()
-    page.locator("#events button").click()
+    page.locator("#events li button").click()
     dialog = page.get_by_role("dialog")
     expect(dialog.locator(".waveform svg").get_by_text("30", exact=True)).to_be_visible()
     expect(dialog.locator(".raw.dots")).to_be_attached()

@@ -88,3 +88,11 @@ def test_a_tone_has_its_rms_and_a_cut_shows_only_in_the_raw_spectrum(length, las
     assert (hz[clean.argmax()], clean.max()) == pytest.approx((700.5, 0.3), rel=0.01)
     assert clean[hz < 300].max() < 1e-3
     assert raw_hz[raw.argmax()] == pytest.approx(50, abs=2.5)
+
+
+def test_subtracted_hum_is_only_in_the_spectrum_of_the_samples_as_they_came():
+    hum = np.float32(np.sqrt(2) * np.sin(2 * np.pi * 50 * np.arange(4 * RATE) / RATE))
+    samples = hum + np.random.default_rng(0).normal(0, 0.01, len(hum)).astype(np.float32)
+    (sketch := SpectraSketch(RATE)).add(Judged(0, samples, np.isfinite(samples), hum=hum), last=True)
+    spectra = sketch.plot()
+    assert max(spectra.clean[1]) < 0.01 and max(spectra.raw[1]) == pytest.approx(1, rel=0.02)
