@@ -11,8 +11,8 @@ from paho.mqtt.client import MQTTMessage, MQTTv5
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from agent.commands.intake import Intake
-from agent.commands.reading import read_command, reply_to
+from agent.commands.intake import BUSY, Intake
+from agent.commands.reading import MOST_BYTES, read_command, reply_to
 from agent.config.root import Config
 from agent.messages.command import Command, Reply
 from agent.upstream.sender import encode, topic
@@ -22,7 +22,7 @@ from drivers.broker.client import BrokerClient
 log = logging.getLogger(__name__)
 
 ORIGIN = "MQTT"
-MOST_WAITING_REPLIES, MOST_WAVEFORMS_UNDER_WAY = 1000, 10
+MOST_WAITING_REPLIES, MOST_WAVEFORMS_UNDER_WAY, MOST_IN_DOUBT = 1000, 10, 100
 RETAINED = "A retained command is never run. Remove it from the broker, and send it without the retain flag."
 LINK_BUSY = "Earlier waveforms are still on their way to the broker. Ask again later."
 LINK_LOST = "The connection ended while the waveform was sent. The broker may not take so large a message."
@@ -43,6 +43,9 @@ class CommandLink:
         self._qos, self._most_bytes = 1, NO_LIMIT
         self._under_way: dict[int | None, Reply] = {}  # by receipt, what to say if a waveform does not arrive
         self._lock = threading.Lock()
+        self._subscription: int | None = None  # the number of this connection's first SUBSCRIBE
+        self._retained = b""  # what the broker is known to keep on the command topic
+        self._in_doubt: dict[int | None, tuple[bytes, Command]] = {}  # by receipt, those that may be retained
         self._client = client = BrokerClient(config.mqtt, None)
         client.max_queued_messages_set(MOST_WAITING_REPLIES)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
@@ -76,11 +79,14 @@ class CommandLink:
     def _on_connect(self, _client: object, _data: object, _flags: object, reason: ReasonCode, announced: Any) -> None:
         if not reason.is_failure:  # a refusal is followed by on_disconnect
             self._most_bytes = getattr(announced, "MaximumPacketSize", NO_LIMIT)
-            # Otherwise a broker hides the retain flag of what it passes on at once. Under 3.1.1 it always does.
+            # Otherwise a broker hides the retain flag of what it passes on at once.
             options = SubscribeOptions(qos=1, retainAsPublished=True) if self._client.protocol == MQTTv5 else 1
-            self._client.subscribe([(self._command_topic, options)])  # type: ignore[arg-type]
+            filters: list[Any] = [(self._command_topic, options)]
+            self._subscription, self._retained, self._in_doubt = self._client.subscribe(filters)[1], b"", {}
 
-    def _on_subscribe(self, _client: object, _data: object, _mid: int, reasons: list[ReasonCode], _: object) -> None:
+    def _on_subscribe(self, _client: object, _data: object, mid: int, reasons: list[ReasonCode], _: object) -> None:
+        if mid != self._subscription:
+            return
         if reasons[0].is_failure:
             self._report(f"{self._client.place} refused the subscription to {self._command_topic}")
             return
@@ -89,7 +95,7 @@ class CommandLink:
         with self._lock:
             lost, self._under_way = self._under_way, {}
         for refusal in lost.values():
-            self._send(self._intake.answered(refusal, ORIGIN))
+            self._refuse(refusal)
 
     def _on_publish(self, _client: object, _data: object, _mid: int, reason: ReasonCode, _: object) -> None:
         if reason.is_failure:
@@ -98,20 +104,40 @@ class CommandLink:
             self.problem = None
 
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
-        if not message.payload:  # someone has removed a retained command
+        payload = bytes(message.payload)
+        if message.retain or not payload:  # an empty one removes a retained command
+            self._retained = payload[: MOST_BYTES + 1]
+        if not payload or (message.retain and self._in_doubt):  # the latter answers `_ask_whether_retained`
             return
-        command = read_command(bytes(message.payload))
-        if isinstance(command, Command) and not message.retain:
+        command = read_command(payload)
+        if isinstance(command, Reply):
+            self._refuse(command)
+        elif message.retain:
+            self._refuse(reply_to(command, RETAINED, ok=False))
+        elif self._client.protocol == MQTTv5:
             self._intake.submit(command, ORIGIN, self._send)
+        else:
+            self._ask_whether_retained(payload, command)
+
+    def _ask_whether_retained(self, payload: bytes, command: Command) -> None:
+        """MQTT 3.1.1 hides the flag from a listener. But each SUBSCRIBE brings what is retained, with the flag."""
+        if len(self._in_doubt) >= MOST_IN_DOUBT:
+            self._refuse(reply_to(command, BUSY, ok=False))
             return
-        refusal = command if isinstance(command, Reply) else reply_to(command, RETAINED, ok=False)
+        self._client.subscribe(self._command_topic, self._qos)
+        self._in_doubt[self._ask_for_receipt()] = payload, command
+
+    def _ask_for_receipt(self) -> int | None:
+        return self._client.ask_for_receipt(f"{self._reply_topic}/receipt")
+
+    def _refuse(self, refusal: Reply) -> None:
         self._send(self._intake.answered(refusal, ORIGIN))
 
     def _send(self, reply: Reply) -> None:
         if reply.samples is None:
             self._client.publish(self._reply_topic, encode(reply), self._qos)
         elif len(self._under_way) >= MOST_WAVEFORMS_UNDER_WAY:
-            self._send(self._intake.answered(_without_samples(reply, LINK_BUSY), ORIGIN))
+            self._refuse(_without_samples(reply, LINK_BUSY))
         else:
             self._send_waveform(reply)
 
@@ -122,12 +148,17 @@ class CommandLink:
             payload = encode(_shortened(reply, excess + ROOM_FOR_REASON))
         self._client.publish(self._reply_topic, payload)
         with self._lock:
-            receipt = self._client.ask_for_receipt(f"{self._reply_topic}/receipt")
-            self._under_way[receipt] = _without_samples(reply, LINK_LOST)
+            self._under_way[self._ask_for_receipt()] = _without_samples(reply, LINK_LOST)
 
     def _on_receipt(self, _client: object, _data: object, mid: int, *_: object) -> None:
         with self._lock:
             self._under_way.pop(mid, None)
+        if mid in self._in_doubt:
+            payload, command = self._in_doubt.pop(mid)
+            if payload == self._retained:
+                self._refuse(reply_to(command, RETAINED, ok=False))
+            else:
+                self._intake.submit(command, ORIGIN, self._send)
 
 
 def _without_samples(reply: Reply, reason: str) -> Reply:

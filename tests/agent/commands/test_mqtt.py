@@ -64,17 +64,18 @@ def test_a_wrong_or_huge_command_gets_a_clear_refusal_and_the_next_one_works(bro
 
 
 @pytest.mark.parametrize("protocol", [5, "3.1.1"])
-def test_a_command_from_before_the_start_is_not_run(broker, gateway, protocol):
+def test_a_retained_command_or_one_from_before_the_start_is_not_run(broker, gateway, protocol):
     room = ControlRoom(broker)
     for retain in (False, True):
         room.heard.publish("vibgate/g/command", json.dumps(SHELVE | {"id": f"retained: {retain}"}), retain)
     with gateway(broker, protocol=protocol, client_id="fixed") as agent:
         assert "retained command is never run" in room.heard.wait_for("+/+/reply")[0]["reason"]
-        if protocol == 5:
-            assert not room.send(json.dumps(SHELVE), retain=True)["ok"]
-        room.heard.publish("vibgate/g/command", b"", retain=True)
-        assert room.command("acknowledge", "pump")["id"] == "n1"
+        assert not room.send(json.dumps(SHELVE), retain=True)["ok"]
+        assert room.command("acknowledge", "pump")["ok"]
         assert not shelved(agent)
+        room.heard.publish("vibgate/g/command", b"", retain=True)
+        assert room.send(json.dumps(SHELVE))["ok"]
+    assert [reply["id"] for reply in room.replies] == ["retained: True", "s", "n1", "s"]
 
 
 def test_a_flood_is_refused_beyond_its_allowance_and_hardly_logged(broker, gateway, monkeypatch, caplog):
