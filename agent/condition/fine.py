@@ -51,7 +51,7 @@ class FineAverager:
         held, step = np.concatenate([self._held, finite]), self._step
         count = max(len(held) // step - PASSES + 1, 0)
         if count:
-            parts = held[: (count + PASSES - 1) * step].reshape(-1, step) @ _filter(step)
+            parts = np.dot(held[: (count + PASSES - 1) * step].reshape(-1, step), _filter(step))
             slowed = sum((parts[lag : lag + count, lag] for lag in range(1, PASSES)), parts[:count, 0])
             self._averager.add(slowed)
         self._held = held[count * step :].copy()

@@ -48,7 +48,7 @@ class FrameWindow:
     def power(self, spectra: Spectra, weights: Samples) -> Samples:
         """The weighted sum of the rows' power. Overwrites `spectra`, as a copy would cost as much as the rest."""
         parts = spectra.view(np.float32)
-        summed = (weights * self._gain) @ np.square(parts, out=parts)
+        summed = np.dot(weights * self._gain, np.square(parts, out=parts))  # `@` is ten times slower on one row
         power: Samples = summed[::2] + summed[1::2]
         power[0] /= 2
         if self.length % 2 == 0:

@@ -206,7 +206,10 @@ def _share_with_mains(
         elif share >= OWN_SHARE:
             known.append(mains)
             for name, reading in sharing:
-                higher.remove(reading) if name == HARMONICS else orders.pop(name)
+                if name == HARMONICS:
+                    higher.remove(reading)
+                else:
+                    del orders[name]
         else:
             doubtful += sharing
     strongest = max(known, key=lambda reading: reading.power + reading.noise, default=None)
