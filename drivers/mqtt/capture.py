@@ -94,7 +94,7 @@ class Capture:
             return usual is not None and latest.place == usual.highest
         if self._by_offset:
             return latest.place + len(latest.body) / self._unit >= self._count
-        return latest.place >= self._count - (0 in self.pieces or (usual is not None and usual.lowest == 0))
+        return latest.place >= self._count - (0 in self.pieces)
 
     def join(self, usual: UsualParts | None) -> JoinedCapture:
         """Raises Dropped. Where very little has arrived, all of it is a gap, and a shorter one than was announced."""

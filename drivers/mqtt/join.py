@@ -114,7 +114,7 @@ class CaptureJoiner:
         return place, count
 
     def _begin(self, pieces: list[Piece]) -> None:
-        for leftover in [each for each in self._open if not each.fresh and not self._may_be_whole(each)]:
+        for leftover in [each for each in self._open if not each.fresh]:
             self._open.remove(leftover)
             self._discard(leftover)
         countdown, unit = self._settings.countdown, self._past.items_per_offset
@@ -158,13 +158,13 @@ class CaptureJoiner:
             and self._precedes(self._previous[1], piece.place)
         ):
             self._past.note_pause(piece.arrived_at - self._previous[2])
-        if self._is_first(piece) and not self._past.holds(piece.mark):
+        if self._is_first(piece):
             self._past.note_start(piece)
         self._previous = piece.facts.capture, piece.place, piece.arrived_at
 
     def _is_due(self, capture: Capture, now: float) -> bool:
         later, usual = [each for each in self._open[1:] if each.fresh], self._past.parts
-        if len(later) > 1 or any(each.name == capture.name for each in self._open[1:]) or (later and not capture.fresh):
+        if len(later) > 1 or any(each.name == capture.name for each in self._open[1:]):
             return True
         is_whole = capture.is_whole(usual)
         if is_whole and not self._may_be_mixed(capture):
@@ -180,10 +180,6 @@ class CaptureJoiner:
             return False
         paused = any(later.arrived_at - earlier.arrived_at > SHORTEST_PAUSE_S for earlier, later in steps)
         return paused or not self._has_own_name(capture)
-
-    def _may_be_whole(self, capture: Capture) -> bool:
-        usual = self._past.parts
-        return capture.is_whole(usual) or (len(capture.pieces) > 1 and capture.has_ended(usual))
 
     def _holds_copies(self, capture: Capture) -> bool:
         return self._past.holds(capture.latest.mark) and not _is_plain(capture.latest)

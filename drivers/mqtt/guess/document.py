@@ -143,7 +143,7 @@ def _leaves(value: Any, steps: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
         yield from _leaves(next(iter(value.values())), (*steps, "*"))
     elif isinstance(value, dict):
         for key, inner in value.items():
-            yield from _leaves(inner, (*steps, key))
+            yield from _leaves(inner, (*steps, key)) if key.isprintable() else ()
     elif isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
         key = next((key for key in (*KIND_KEYS, "axis", "channel") if isinstance(value[0].get(key), str)), None)
         are_blocks = any(_is_series(inner) and len(inner) > 16 for _, inner in _leaves(value[0], ()))

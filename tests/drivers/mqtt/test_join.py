@@ -117,8 +117,8 @@ def test_a_stuck_sensors_captures_are_no_copies():
     for body in (bytes(200), np.random.default_rng(0).bytes(200)):
         for keys in ({"join": {"parts": 3}}, {}):
             topic = Topic(topic="{part}", format="i8", **keys)
-            for _ in range(4):
+            for pause_s in [1 if keys else 30] * 6:
                 for part in range(3):
                     topic.send(body, topic=str(part))
-                topic.wait(1 if keys else 30)
-            assert [len(block.samples) for block in topic.wait(60).blocks] == [600] * 4
+                topic.wait(pause_s)
+            assert [len(block.samples) for block in topic.wait(60).blocks] == [600] * 6

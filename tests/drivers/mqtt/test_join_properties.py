@@ -17,6 +17,7 @@ SENDERS = {
     "nameless, of unknown length": {"topic": "x/{part}"},
     "nameless, counting down": {"topic": "x/{part}", "countdown": True},
     "nameless, by offset": {"topic": "x/{offset}/{total}"},
+    "by offset, of unknown length": {"topic": "{capture}/{offset}"},
     "always of one name": {"topic": "{capture}/{part}", "counted": True, "name": "same"},
 }
 PACES = {"in bursts": (0.002, 1.2), "seldom": (0.05, 600), "slowly": (2.7, 8), "without a pause": (0.1, 0)}
@@ -121,6 +122,8 @@ def turns(text):
         ("nameless", "in bursts", "2 0 1 | 3 1 0 2 | 0 1 2 3"),
         ("always of one name", "in bursts", "2 0 1 | 3 1 0 2 | 0 1 2 3"),
         ("nameless", "without a pause", "0 1 2 3 | 2 3 | 0 1 2 3 | 1 2 3 | 0 1 2 3"),
+        ("nameless", "in bursts", "0 1 2 3 | 0 1 2 3 | 1:0 0 2 3 | 0 1 2 3"),
+        ("named", "in bursts", "0 1 2 3 | 0 1 2 3 0:0 1:0 2:0 3:0 | 0 1 2 3"),
         ("named", "without a pause", "0 1 2 | 0 3:0 1 2 3 | 0 1 2 3"),
         ("named, of unknown length", "slowly", "0 1 2 3 | 0 1 2 | 0 1 2 | 0 1 2 3 | 0 1 2 3"),
     ],
@@ -145,3 +148,18 @@ def test_a_first_capture_that_is_short_does_not_cut_the_later_ones():
             topic.wait(5 if part == 2 else 0).send(packed(np.arange(40) + part, "f32le"), topic=f"{capture}/{part}")
         topic.wait(60)
     assert [np.isfinite(block.samples).sum() for block in topic.blocks[-3:]] == [120] * 3
+
+
+def test_a_named_piece_that_comes_much_too_late_makes_no_capture():
+    snapshots = received(SENDERS["named"], 4, PACES["seldom"], turns("0 1 2 3 | 0 1 2 3 | 0 1 3 | 2:2 0 1 2 3"))
+    assert [np.isfinite(values).sum() for values in snapshots] == [160, 160, 120, 160]
+
+
+@pytest.mark.parametrize("flat", [0, 2])
+def test_a_piece_that_is_flat_in_every_capture_is_no_copy(flat):
+    topic, rng = Topic(topic="{part}", format="i8", join={"parts": 3}), np.random.default_rng(0)
+    for _ in range(4):
+        for part in range(3):
+            topic.send(bytes(200) if part == flat else rng.bytes(200), topic=str(part))
+        topic.wait(5)
+    assert [np.isfinite(block.samples).sum() for block in topic.blocks] == [600] * 4
