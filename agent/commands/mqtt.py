@@ -3,7 +3,6 @@
 import base64
 import logging
 import threading
-from contextlib import suppress
 from typing import Any
 
 from msgspec.structs import replace
@@ -59,17 +58,7 @@ class CommandLink:
         self._client.loop_start()
 
     def stop(self) -> None:
-        """Returns at once, also while the network thread is stuck in a connection attempt."""
-        client = self._client
-        client.on_connect = client.on_connect_fail = client.on_disconnect = client.on_subscribe = None
-        client.on_message = client.on_unsubscribe = client.on_publish = None
-        client.disconnect()
-        client.release_id()
-        threading.Thread(target=self._end_network_thread, daemon=True).start()
-
-    def _end_network_thread(self) -> None:
-        with suppress(AttributeError):  # paho's, when the thread has just ended by itself
-            self._client.loop_stop()
+        self._client.close()
 
     def _report(self, cause: str) -> None:
         if self.problem is None:

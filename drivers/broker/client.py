@@ -8,6 +8,7 @@ paho's fixes, but no new minor version until the tests have run against it.
 import logging
 import socket
 import ssl
+import threading
 from contextlib import suppress
 from typing import Any
 
@@ -40,7 +41,7 @@ class BrokerClient(Client):
     A payload over MAX_PAYLOAD_BYTES arrives cut short, but still longer than that. `credential` names the
     systemd credential that holds the password where no `password_file` does. A password or certificate file that
     cannot be used raises SourceError. Without a `client_id`, it holds one that no other connection has, until
-    `release_id`.
+    `close`.
     """
 
     reads_ahead = False  # for a subscriber that must keep up with bursts
@@ -65,15 +66,21 @@ class BrokerClient(Client):
             if settings.tls:
                 self.tls_set_context(tls_context(settings.tls))
         except SourceError:
-            self.release_id()
+            client_ids.release(self)
             raise
 
     def dial(self, **options: Any) -> None:
         """Aim at the configured broker. `loop_start` or `reconnect` then connects."""
         self.connect_async(*self.settings.address, keepalive=self.settings.keepalive_s, **options)
 
-    def release_id(self) -> None:
+    def close(self) -> None:
+        """End for good. Returns at once, also while the network thread is stuck in a connection attempt."""
+        # This also breaks the cycles that would keep paho's sockets open until the next garbage collection.
+        self.on_connect = self.on_connect_fail = self.on_disconnect = self.on_subscribe = None
+        self.on_message = self.on_unsubscribe = self.on_publish = None
+        self.disconnect()
         client_ids.release(self)
+        threading.Thread(target=self._end_network_thread, daemon=True).start()
 
     def ask_for_receipt(self, unsubscribed_topic: str) -> int | None:
         """Have `on_unsubscribe` called with the returned number once the broker has read all that was sent.
@@ -122,6 +129,10 @@ class BrokerClient(Client):
             log.debug("unreadable packet", exc_info=True)
             self._failure = f"{self.place} sent something that is not MQTT; check `port`, `tls` and `transport`"
             return self._loop_rc_handle(MQTTErrorCode.MQTT_ERR_PROTOCOL)
+
+    def _end_network_thread(self) -> None:
+        with suppress(AttributeError):  # paho's, when the thread has just ended by itself
+            self.loop_stop()
 
     def _tcp_socket(self) -> Any:
         layer: Any = self.socket()

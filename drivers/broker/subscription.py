@@ -1,9 +1,7 @@
 """A connection that listens to some topics, and subscribes again whenever it reconnects."""
 
 import logging
-import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from drivers.broker.settings import PASSWORD_CREDENTIAL, BrokerSettings
@@ -57,18 +55,7 @@ class Subscription:
         self._client.loop_start()
 
     def close(self) -> None:
-        """Returns at once, also while the network thread is stuck in a connection attempt."""
-        client = self._client
-        # This also breaks the cycle that would keep paho's sockets open until the next garbage collection.
-        client.on_connect = client.on_connect_fail = client.on_disconnect = None
-        client.on_subscribe = client.on_message = None
-        client.disconnect()
-        client.release_id()
-        threading.Thread(target=self._end_network_thread, daemon=True).start()
-
-    def _end_network_thread(self) -> None:
-        with suppress(AttributeError):  # paho's, when the thread has just ended by itself
-            self._client.loop_stop()
+        self._client.close()
 
     def _connected(self, reason: "ReasonCode") -> None:
         self._granted, self._refused, self._asked = False, False, {}
