@@ -7,7 +7,7 @@ from agent.config.convert import Keys, suggest, wrong
 from agent.config.document import Entry
 from agent.config.machines import is_tacho
 from agent.config.root import Config
-from agent.messages.condition import BAND_PREFIX, CAUSES, INDICATORS, indicator_names
+from agent.messages.condition import BAND_PREFIX, CAUSES, INDICATORS, Levels, indicator_names
 from drivers.source import DEVICE
 
 Mistakes = Iterator[tuple[Keys, str]]  # each with its keys inside the entry, and its cause
@@ -69,10 +69,10 @@ def _unknown_readings(machine: MachineSettings, config: Config) -> Mistakes:
 
 def _wrong_indicators(machine: MachineSettings, config: Config) -> Mistakes:
     for name in machine.orders:
-        if name in INDICATORS or name in CAUSES or name.startswith(BAND_PREFIX):
+        if name in (*INDICATORS, *CAUSES, *Levels.__struct_fields__) or name.startswith(BAND_PREFIX):
             yield (
                 ("orders", name),
-                f"'{name}' already names an indicator or a cause; choose another name",
+                f"'{name}' already names an indicator, a level or a cause; choose another name",
             )
     known = indicator_names(config.summary.bands_hz, machine.orders)
     for name in machine.limits:

@@ -52,6 +52,7 @@ FLEET = "sources=[{type: mqtt, topic: 'p/{device}', rate: 1000, channels: ['{dev
         ("{rpm: 900, orders: {1x: 6}}", "already names an indicator"),
         ("{rpm: 900, orders: {vane_pass: 6}, limits: {vanepass: 2}}", "Did you mean 'vane_pass'"),
         ("{limits: {1x: 3}}", "needs the speed"),
+        ("{rpm: 900, orders: {peak: 6}}", "already names"),
         ("{rpm: 900, bearing: {bpfo: 3.05}}", "'bpfi' is missing"),
         ("{rpm: 900, bearing: {bpfo: 4.95, bpfi: 3.05}}", "swapped"),
         ("{rpm: 900, bearing: {bpfo: 3.05, bpfi: 4.95, balls: 8}}", "not both"),
