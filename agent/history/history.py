@@ -170,7 +170,7 @@ class History:
         seen.summaries += 1
         if self.config.web and analysis.acceleration:
             seen.analysed = time_s, analysis
-        if healthy := seen.healthy.add(time_s, analysis, channel.state):
+        if healthy := seen.healthy.add(time_s, analysis, channel):
             self._keep_spectra(name, healthy)
             self._saver.hurry(name)
         first_s, last_s = seen.spectra_kept_s or (time_s, time_s)

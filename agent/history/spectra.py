@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from agent.channel import Channel
 from agent.condition.analysis import Analysis
 from agent.condition.spectrum import Spectrum
 from agent.messages.condition import Defect
@@ -48,6 +49,7 @@ class MachineSpectra(msgspec.Struct):
     role: Role = "summary"
     operating_state: str | None = None
     summaries: int = 1  # that it is the mean of
+    stretched_to_hz: float | None = None  # with a tacho, the speed at which such a mean has its orders
     speed_warning: str = ""
     learning: bool = False  # its reference was not complete yet
 
@@ -102,14 +104,27 @@ def _packed(spectrum: Spectrum) -> LinearSpectrum | None:
     return LinearSpectrum(spectrum.bin_hz, top, heights.tobytes(), lines)
 
 
+def _stretched(spectrum: Spectrum, factor: float) -> Spectrum:
+    bins = np.arange(len(spectrum.power))
+    return Spectrum(np.interp(bins / factor, bins, spectrum.power) / factor, spectrum.bin_hz, spectrum.frames)
+
+
 class _Mean:
-    """Of spectra with one resolution. A finer one starts it anew, and a coarser one is left out."""
+    """Of spectra with one resolution. A finer one starts it anew, and a coarser one is left out.
+
+    One with a speed is first stretched to the first such speed.
+    Otherwise an order that wanders would look lower than it is.
+    """
 
     def __init__(self) -> None:
         self.count = 0
+        self.shaft_hz: float | None = None
         self.parts: dict[str, Spectrum] = {}
 
-    def add(self, parts: dict[str, Spectrum]) -> None:
+    def add(self, parts: dict[str, Spectrum], shaft_hz: float | None) -> None:
+        self.shaft_hz = self.shaft_hz or shaft_hz
+        if self.shaft_hz and shaft_hz:
+            parts = {name: _stretched(part, self.shaft_hz / shaft_hz) for name, part in parts.items()}
         first = next(iter(parts))
         coarser = parts[first].bin_hz / self.parts[first].bin_hz if first in self.parts else 0
         if coarser > SAME_RESOLUTION:
@@ -137,21 +152,25 @@ class HealthySpectra:
         self._means: dict[str, _Mean] = {}
         self._done: set[str] = set()
 
-    def add(self, time_s: float, analysis: Analysis, state: State) -> MachineSpectra | None:
+    def add(self, time_s: float, analysis: Analysis, channel: Channel) -> MachineSpectra | None:
         """Returns the mean once its reference is complete. Before that, nothing is known to be healthy."""
-        learning, name = analysis.learning, analysis.operating_state
+        learning, name, state = analysis.learning, analysis.operating_state, channel.state
+        machine, shaft_hz = channel.machine_settings, analysis.summary.shaft_hz
+        measured = shaft_hz != machine.shaft_hz({}) and not isinstance(machine.rpm, str)  # and not merely given
         calm = not (state.stage or state.defect or state.zone in ("C", "D"))
         if name is None or not analysis.acceleration or not (learning or (calm and name not in self._done)):
             return None
         mean = self._means.pop(name, None)
         if mean is None or (learning and learning.points == 1):
             mean = _Mean()
-        mean.add(_parts(analysis))
+        mean.add(_parts(analysis), shaft_hz if measured else None)
         if learning.points < learning.size if learning else mean.count < PRESUMED_POINTS:
             self._means = dict([*self._means.items(), (name, mean)][-MOST_MEANS:])
             return None
         self._done.add(name)
-        spectra = machine_spectra(time_s, analysis, mean.parts)
+        spectra = replace(
+            machine_spectra(time_s, analysis, mean.parts), stretched_to_hz=mean.shaft_hz if machine.tacho else None
+        )
         return replace(spectra, role="healthy" if learning else "presumed", summaries=mean.count, defect=None)
 
 

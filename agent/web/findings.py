@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from agent.channel import Channel
 from agent.condition.analysis import Analysis
 from agent.history.spectra import HealthySpectra, MachineSpectra, healthy_of, machine_spectra, shows_the_machine
 from agent.messages.condition import Defect, Zone
-from agent.messages.detection import State
 
 MOST_SPECTRA, MOST_OF_ALARMS = 40, 8
 RUNNING_DOWN = 0.5  # of the RMS before: the machine may be stopping, though the detector has not said so
@@ -55,14 +55,14 @@ class Findings:
         """The last that was steady enough to alarm on, else the one that most summaries name."""
         return self.steady_defect or next((defect for defect, _ in self.defects.most_common() if defect), None)
 
-    def add_summary(self, time_s: float, analysis: Analysis, state: State) -> None:
+    def add_summary(self, time_s: float, analysis: Analysis, channel: Channel) -> None:
         clean, moment = analysis.summary.clean, Moment(time_s, analysis)
         defect = clean.envelope.defect if clean.envelope else None
         self.defects[defect] += 1
         self._last = moment if analysis.acceleration else self._last
-        if healthy := self._healthy.add(time_s, analysis, state):
+        if healthy := self._healthy.add(time_s, analysis, channel):
             self._healthy_spectra = list(healthy_of([*self._healthy_spectra, healthy]).values())
-        if not shows_the_machine(analysis, state):
+        if not shows_the_machine(analysis, channel.state):
             return
         self.zones.update([clean.zone] if clean.zone else [])
         for key in {None, clean.zone, defect}:

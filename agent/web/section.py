@@ -111,7 +111,7 @@ class SectionBuilder:
         if analysis := channel.analysis:
             sample = analysis.summary.sample - 1
             self._trend.add(self._points.point(channel.time_of(sample), channel, analysis))
-            self._findings.add_summary(self._time_of(sample), analysis, channel.state)
+            self._findings.add_summary(self._time_of(sample), analysis, channel)
             self._recorder.settle()
         elif isinstance(message, State):
             self._findings.steady_defect = message.defect or self._findings.steady_defect

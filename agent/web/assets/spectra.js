@@ -166,6 +166,15 @@ function healthyFor({ operating_state, unit, learning, time_s }, past) {
   return own.findLast(({ role }) => role === "healthy") ?? own[0];
 }
 
+/** With a tacho, the healthy orders are moved to where they lie at this speed. */
+function atSpeed(healthy, shaft_hz) {
+  if (!healthy?.stretched_to_hz || !shaft_hz) return healthy;
+  const factor = shaft_hz / healthy.stretched_to_hz;
+  const moved = (part) =>
+    part && { ...part, bin_hz: factor * part.bin_hz, lines: part.lines.map(([hz, rms]) => [factor * hz, rms]) };
+  return { ...healthy, ...Object.fromEntries(Object.keys(WATERFALLS).map((part) => [part, moved(healthy[part])])) };
+}
+
 function spectraHeading(spectra, healthy, { why, timeText }, back) {
   const state = spectra.operating_state ? `, at ${spectra.operating_state}` : "";
   const origin = healthy?.role === "healthy" ? "learned as healthy" : "taken as healthy, as no alarm stood,";
@@ -198,7 +207,7 @@ function machineSpectra(opening, past, views, about) {
     const { cursor } = views.trend;
     const spectra = cursor == null ? (opening ?? overTime.at(-1)) : overTime[nearest(times, cursor)];
     if (!spectra) return blank("There is not enough good data for a spectrum.");
-    const healthy = healthyFor(spectra, past);
+    const healthy = atSpeed(healthyFor(spectra, past), spectra.shaft_hz);
     const rows = overTime.filter(({ time_s, unit }) => time_s >= (about.fromS ?? -Infinity) && unit === spectra.unit);
     return html(
       "div",

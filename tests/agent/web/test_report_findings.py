@@ -164,3 +164,16 @@ def test_a_named_machine_has_its_verdict_over_its_channels(page, tmp_path):
     expect(page.locator(".machine h2")).to_have_text("feed Alarm: outer race")
     expect(page.locator(".machine")).to_contain_text("Worst sensor: nde")
     expect(page.locator("#channel h2")).to_contain_text("nde")
+
+
+@pytest.mark.parametrize("speed", [{"tacho": {"channel": "key"}}, {"rpm": 1500}], ids=["tacho", "rpm"])
+def test_a_healthy_order_keeps_its_height_while_the_speed_wanders(page, tmp_path, speed):
+    file = write(tmp_path / "drive.wav", Pump(PumpSettings(tacho="key", sweep=0.015), RATE).take(32 * RATE))
+    settings = ["--set", "summary.interval_s=1", "--set", "degradation.reference_points=28"]
+    page.goto(scan(tmp_path, file, "--as", "de,key", *settings, machine=speed))
+    if "rpm" in speed:
+        page.locator(".tile", has_text="de").first.click()
+        page.locator(".trend zoom-area").press("ArrowRight")  # the first summary, whose speed the mean has
+    page.locator(".velocity zoom-area").click(position=on_mark(page, ".velocity", "7×"))
+    levels = re.search(r"([\d.]+)\smm/s · healthy\s([\d.]+)", page.locator(".velocity .reading").text_content())
+    assert [float(level) for level in levels.groups()] == pytest.approx([0.25, 0.25], rel=0.08)
