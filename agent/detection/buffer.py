@@ -109,6 +109,9 @@ class SignalBuffer:
     def end(self) -> int:
         return self.raw.end
 
+    def samples_in(self, seconds: float) -> int:
+        return round(seconds * self.rate_hz)
+
     def frames_in(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz / self.length))
 

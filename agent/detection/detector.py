@@ -8,7 +8,8 @@ from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.context import ChannelContext
 from agent.detection.events import EventTracker
-from agent.detection.hum.canceller import Canceller, Circumstances
+from agent.detection.hum.canceller import Canceller
+from agent.detection.hum.candidate import Circumstances
 from agent.detection.judged import Judged, Learned
 from agent.detection.rules.exact import Rules
 from agent.detection.rules.repeats import Repeats
@@ -147,7 +148,7 @@ class Detector:
             return []
         judge = self._judge
         settled = self._buffer.sample_at(judge.settled)
-        reports = self._hum.step(final, Circumstances(judge.lasting_kind, judge.stopped, judge.running_rms, settled))
+        reports = self._hum.step(Circumstances(final, judge.lasting_kind, judge.stopped, judge.running_rms, settled))
         self._ledger.cut([report for report in reports if isinstance(report, Fault)])
         if self._hum.changed_from is not None:
             judge.look_again(max(self._hum.changed_from, judge.settled))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.detection.hum.spectrum import MAINS_HZ, Spectrum, nominal_of
+from agent.detection.hum.spectrum import MAINS_HZ, Size, Spectrum, nominal_of
 
 GROWN = 2.0  # times its earlier RMS: a line has arrived, or a machine has started
 ROOM = 1.2  # times the share that an even harmonic came with
@@ -18,14 +18,14 @@ COMB_SHARE = 0.1  # of the second harmonic's power, in the higher even ones: a m
 class Before(NamedTuple):
     """The signal when it was last found free of hum."""
 
-    rms: float
+    size: Size
     lines: dict[int, list[float]]  # by grid: the RMS at its first seven harmonics
 
     @classmethod
-    def of(cls, spectrum: Spectrum, rms: float) -> "Before":
+    def of(cls, spectrum: Spectrum, size: Size) -> "Before":
         near = np.linspace(-0.1, 0.1, 5)[:, None]
         return cls(
-            rms, {hz: np.sqrt(spectrum.at((hz + near) * np.arange(1, 8)).max(axis=0)).tolist() for hz in MAINS_HZ}
+            size, {hz: np.sqrt(spectrum.at((hz + near) * np.arange(1, 8)).max(axis=0)).tolist() for hz in MAINS_HZ}
         )
 
     def lacked(self, spectrum: Spectrum, hz: float) -> bool:

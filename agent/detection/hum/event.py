@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agent.detection.hum.drive import LOWEST_HZ
+from agent.detection.hum.evens import GROWN
 from agent.detection.hum.spectrum import nominal_of
 from agent.detection.judged import Learned
 from agent.detection.spans import Fault, Span
 from agent.messages.detection import Hum
 
 VERSION = 1
+SAME_HZ = 0.05  # the share by which the frequency of one hum may differ, as when the clock is corrected
 
 MAINS = "{} Hz mains hum", "Check the shield, and look for a ground loop."
 DRIVE = "A drive's switching noise at {:.0f} Hz", "Check the shield, and keep the cable away from the motor's."
@@ -41,6 +43,12 @@ class HumEvent:
     def reason(self) -> str:
         return self._words(SUBTRACTED) + SECOND_KEPT * self.keeps_second
 
+    def is_at(self, hz: float) -> bool:
+        return abs(self.hz / hz - 1) < SAME_HZ
+
+    def is_as_large_as(self, rms: float) -> bool:
+        return self.rms / GROWN < rms < self.rms * GROWN
+
     def open(self, start: int) -> Hum:
         self.start = start
         return self._message(start, is_open=True)
@@ -49,7 +57,7 @@ class HumEvent:
         start, self.start = self.start, None
         return [] if start is None else [self._message(start, is_open=False)]
 
-    def cuts(self, spans: list[Span], since: int, until: int, is_last: bool) -> list[Fault]:
+    def cuts(self, spans: list[Span], since: int, until: int) -> list[Fault]:
         """The spans as faults, as far as they lie between two positions. One that reaches the second goes on."""
         faults, reason, since = list[Fault](), self._words(UNFIT), max(since, self._cut_to)
         for start, end in sorted((max(start, since), min(end, until)) for start, end in spans):
@@ -58,23 +66,27 @@ class HumEvent:
             elif end > start:
                 faults.append(Fault("interference", start, end, reason))
         if self._is_cutting and not (faults and faults[0].start == self._cut_to):
-            faults.insert(0, Fault("interference", self._cut_to, self._cut_to, reason))  # ends the open event
-        self._cut_to, self._is_cutting = max(until, since), bool(faults) and faults[-1].end >= until and not is_last
+            faults = self.stop_cutting() + faults
+        self._cut_to, self._is_cutting = max(until, since), bool(faults) and faults[-1].end >= until
         if faults:
             faults[-1].ongoing = self._is_cutting
         return faults
+
+    def stop_cutting(self) -> list[Fault]:
+        """An empty fault, which ends the one that went on."""
+        was_cutting, self._is_cutting = self._is_cutting, False
+        return [Fault("interference", self._cut_to, self._cut_to, self._words(UNFIT))] if was_cutting else []
 
     def learned(self) -> Learned:
         return {"hum": np.array([VERSION, self.hz, self.rms]), "hum_shares": np.array(list(self.shares.items()))}
 
     @classmethod
     def restored(cls, learned: Learned) -> "HumEvent | None":
-        if "hum" not in learned:
+        """Another version is dropped, as the hum is soon found again."""
+        if "hum" not in learned or learned["hum"][0] != VERSION:
             return None
-        version, *values = learned["hum"].tolist()
-        if version > VERSION:
-            raise ValueError(f"the hum's state is version {version:g}, and this vibgate reads {VERSION}")
-        return cls(values[0], values[1], {int(order): share for order, share in learned["hum_shares"].tolist()})
+        _, hz, rms = learned["hum"].tolist()
+        return cls(hz, rms, {int(order): share for order, share in learned["hum_shares"].tolist()})
 
     def _words(self, template: str) -> str:
         what, advice = MAINS if self.is_mains else DRIVE

@@ -62,12 +62,16 @@ def _by_speed(
     lines, orders, weights = lines[fits], orders[fits], np.sqrt(velocities[fits])
     speeds, slack = lines / orders, PRECISION / spectrum.seconds / orders
     agree = np.abs(speeds[:, None] - speeds) < slack[:, None] + slack
-    together = agree[(agree @ weights).argmax()]
+    # Two lines of a bearing can pass for orders of another speed, so a speed whose first order is seen goes first.
+    together = agree[(agree @ (weights + weights.sum() * (orders == 1))).argmax()]
     speed = np.average(speeds[together], weights=(weights * orders)[together] ** 2)
-    beside, weight, seen = float(order * speed - hz), float(weights[together].sum()), orders[together]
-    if abs(beside) < LEAST_APART_HZ + order * slack[together].min() / 2:
+    weight, seen = float(weights[together].sum()), orders[together]
+    if (np.abs(order * speeds - hz) < LEAST_APART_HZ + order * slack / 2)[together].any():
         return weight, Claim("machine")
-    if len(seen) == 1 and (seen[0] not in (1, order) or (order == 1 and _has_second_order(spectrum, hz))):
+    if order > 1 and 1 not in seen and spectrum.contrast(np.array(hz / order)) > STANDS_OUT / 2:
+        return weight, Claim("unknown")  # a faint first order speaks against the other lines
+    is_clear = 1 in seen or order in seen or (2 in seen and len(seen) > 1)
+    if not is_clear or (order == 1 and len(seen) == 1 and _has_second_order(spectrum, hz)):
         return weight, Claim("unknown")  # one line of a neighbour would look the same
     return weight, Claim("hum", float(speed))
 

@@ -28,7 +28,7 @@ class Subtraction:
     ) -> None:
         """The hum has been there `since` that position. `before` is given if it was not there earlier."""
         self._buffer, self._before, self.made_at = buffer, before, buffer.end
-        raw = self._spectrum(max(since, buffer.end - self._samples(FIRST_S)))
+        raw = self._spectrum(max(since, buffer.end - buffer.samples_in(FIRST_S)))
         hz = refined(raw, hz)
         orders = harmonics(raw, hz)
         self.follower = Follower(buffer, hz, max(since, buffer.released), shaft_hz)
@@ -36,8 +36,7 @@ class Subtraction:
         self.left = raw  # the spectrum of the last seconds, less the hum
         self.peak = 0.0  # the hum's largest RMS in the first fit
         self._checked_to = since  # the jumps before it have been checked for an open cable
-        self.changed_from: int | None = None  # the first frame that the last call described anew
-        self._largest, self._survey_at = Size(0, 0), buffer.end + self._samples(SURVEY_S)
+        self._largest, self._survey_at = Size(0, 0), buffer.end + buffer.samples_in(SURVEY_S)
         self._raw, self._orders = raw, orders
 
     def try_out(self, shares: dict[int, float] | None) -> bool:
@@ -50,10 +49,10 @@ class Subtraction:
         follower.follow()
         if not follower.is_lost:
             self.peak = follower.peak()
-            follower.find_start(max(self._buffer.released, self._checked_to - self._samples(0.5)))
+            follower.find_start(max(self._buffer.released, self._checked_to - self._buffer.samples_in(0.5)))
         if follower.is_lost:
             return False
-        self.left = self._spectrum(max(follower.start, self._buffer.end - self._samples(SURVEY_S)), follower)
+        self.left = self._spectrum(max(follower.start, self._buffer.end - self._buffer.samples_in(SURVEY_S)), follower)
         follower.follow(NOTICEABLE * self._machine_at_hum())
         self._largest = follower.size(FIRST_S)
         return True
@@ -72,9 +71,9 @@ class Subtraction:
     @property
     def ready_to(self) -> int:
         follower, end = self.follower, self._buffer.end
-        if end - follower.start < self._samples(FIRST_S):
+        if end - follower.start < self._buffer.samples_in(FIRST_S):
             return follower.start
-        return end - self._samples(SETTLED_S)
+        return end - self._buffer.samples_in(SETTLED_S)
 
     def follow(self) -> int | None:
         """Fit the hum to the new samples too. If it seems to be over, return where."""
@@ -83,7 +82,7 @@ class Subtraction:
         if follower.is_lost:
             return buffer.released
         if (silent_from := follower.silent_from()) is not None:
-            return silent_from if buffer.end - silent_from >= self._samples(SILENT_S) else None
+            return silent_from if buffer.end - silent_from >= buffer.samples_in(SILENT_S) else None
         hum = follower.size(SILENT_S)
         self._largest = max(self._largest, hum)
         is_gone = hum.share_of(self._largest) < (FAINT if hum.share_of(self.machine) < FAINT else FAINT**2)
@@ -92,12 +91,12 @@ class Subtraction:
     def survey(self) -> bool:
         """Now and then, measure the machine and look for harmonics that have grown. True if it was done now."""
         buffer, follower = self._buffer, self.follower
-        start = max(follower.start, buffer.end - self._samples(SURVEY_S))
+        start = max(follower.start, buffer.end - buffer.samples_in(SURVEY_S))
         is_unsettled = follower.silent_from() or max(follower.jumps, default=0) > self._checked_to
         if buffer.end < self._survey_at or buffer.cut[buffer.end - 1 : buffer.end].any() or is_unsettled:
             return False
-        self._survey_at, self.left = buffer.end + self._samples(SURVEY_EVERY_S), self._spectrum(start, follower)
-        if not self._is_settled and buffer.end - follower.start < self._samples(YOUNG_S):
+        self._survey_at, self.left = buffer.end + buffer.samples_in(SURVEY_EVERY_S), self._spectrum(start, follower)
+        if not self._is_settled and buffer.end - follower.start < buffer.samples_in(YOUNG_S):
             raw = self._spectrum(start)
             follower.caps = even_shares(raw, follower.hz, harmonics(raw, follower.hz), self._before)
             follower.caps |= {order: 0.0 for order in follower.orders if order % 2 == 0 and order not in follower.caps}
@@ -108,19 +107,22 @@ class Subtraction:
         """Whether the hum has just jumped, and the machine has vanished with that. A cable has opened then."""
         buffer, follower = self._buffer, self.follower
         jump = max(follower.jumps, default=0)
-        if jump <= self._checked_to or buffer.end - jump < self._samples(SILENT_S) or follower.silent_from():
+        if jump <= self._checked_to or buffer.end - jump < buffer.samples_in(SILENT_S) or follower.silent_from():
             return False
-        self._checked_to, left = buffer.end, self._spectrum(jump + self._samples(0.1), follower)
+        self._checked_to, left = buffer.end, self._spectrum(jump + buffer.samples_in(0.1), follower)
         hum = follower.size(SILENT_S).rms
         return left.size.rms < min(self.machine.rms / 2, hum) and not shows_a_machine(left, follower.hz, hum)
 
-    def write(self, end: int) -> None:
-        """Subtract the latest fit from the samples that are not released, up to `end`."""
+    def write(self, end: int) -> int | None:
+        """Subtract the latest fit from the samples that are not released, up to `end`.
+
+        Return the first frame that this has changed, if any.
+        """
         buffer, start = self._buffer, self._buffer.released
         hum = np.zeros(buffer.end - start, np.float32)
         if end > start and not self.follower.is_lost:
             hum[: end - start] = self.follower.waveform(start, end)
-        self.changed_from = buffer.subtract(start, hum, NOTICEABLE * self.machine.rms)
+        return buffer.subtract(start, hum, NOTICEABLE * self.machine.rms)
 
     def unfit(self, end: int | None = None) -> list[Span]:
         """The spans in which too much of the hum may be left. `end` is where the hum has ended, if it has."""
@@ -128,12 +130,9 @@ class Subtraction:
         if follower.is_lost:
             return []
         bends = follower.bends(Size(*np.maximum(BEND * np.array(self.machine), BEND_OF_HUM * np.array(self._largest))))
-        near = self._buffer.released - self._samples(0.5)
+        near = self._buffer.released - self._buffer.samples_in(0.5)
         misfits = [follower.misfit_near(edge) for edge in (follower.start, *follower.jumps, end or near) if edge > near]
         return [(max(a, follower.start), min(b, end or b)) for a, b in bends] + [span for span in misfits if span]
-
-    def _samples(self, seconds: float) -> int:
-        return round(seconds * self._buffer.rate_hz)
 
     def _machine_at_hum(self) -> float:
         """The RMS at which a line at the hum's frequency is as large as the machine, in RMS or in velocity."""

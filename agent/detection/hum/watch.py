@@ -79,7 +79,7 @@ class Watch:
         margins = np.minimum(OF_VELOCITY * (machine.velocity or 1e-30) * BANDS_HZ, OF_RMS * machine.rms)
         self._lowest, self._highest = levels.min(axis=0) / 2 - margins, levels.max(axis=0) + margins
         pause = ROUTINE_S if is_settled and self.suspect_from is None else FOLLOW_UP_S
-        self._due, self.suspect_from = self._buffer.end + round(pause * self._buffer.rate_hz), None
+        self._due, self.suspect_from = self._buffer.end + self._buffer.samples_in(pause), None
 
     def _levels(self, slow: np.ndarray) -> np.ndarray:
         pieces = slow[len(slow) % len(self._filters) :].reshape(-1, len(self._filters))
