@@ -53,7 +53,7 @@ class ConditionMonitor:
         self._speed_warning, self._whine, self._blind = SteadyNote(), SteadyNote(), SteadyNote(IN_A_ROW, 1)
         self._levels: dict[str, float] = {}  # see `Standing`
         self._in_doubt_until = 0
-        self._just_reset = False
+        self._just_reset, self._unheard = False, True
         self._learn_anew()
 
     @property
@@ -164,6 +164,9 @@ class ConditionMonitor:
         state = self._operating_state(period, counts)
         analysis = self._summariser.analyse(period, state.line_ratio)
         levels = analysis.summary.clean
+        if self._unheard and period.running and period.quality >= LEAST_QUALITY:
+            # A short recording may have no other summary.
+            self._speed_warning.text, self._unheard = analysis.speed_warning, False
         if not period.whole:
             return [analysis]
         if counts and self._just_reset:

@@ -42,6 +42,21 @@ class Sensor(NamedTuple):
             else self.state.defect or self.standing.cause
         )
 
+    @property
+    def finding(self) -> str:
+        """What rose, and what to do."""
+        state, standing, sentences = self.state, self.standing, []
+        if state.stage:
+            sentences.append(standing.reason or f"The degradation alarm has reached stage {state.stage}.")
+        if state.defect and state.defect == self.cause != standing.cause:
+            sentences.append(advice_on(state.defect))
+        sentences += standing.limits.values()
+        if state.zone in ("C", "D") and "velocity" not in standing.limits:
+            sentences.append(f"The velocity is in zone {state.zone}.")
+        if not self.in_trouble_now:
+            sentences.append(PASSED)
+        return f"{self.name}: {' '.join(sentences)}"
+
 
 def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]]) -> MachineState:
     """A channel has no standing while no engine runs for it. The caller fills in the position and the time.
@@ -53,9 +68,9 @@ def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]])
     status = "alarm" if alarmed else _status_without_alarm(sensors)
     cause = _cause_among(alarmed)
     worst = _worst_among(alarmed, cause) if alarmed else None
-    finding = _finding(worst, alarmed, cause) if worst else REASONS[status]
+    findings = _findings(worst, alarmed, cause) if worst else [REASONS[status]]
     if passed := [sensor.name for sensor in sensors if sensor.state.stage and sensor not in alarmed]:
-        finding += f" An earlier alarm of {_listed(passed)} has passed, and is not cleared yet."
+        findings.append(f"An earlier alarm of {_listed(passed)} has passed, and is not cleared yet.")
     return MachineState(
         machine=name,
         channel=name,
@@ -66,7 +81,7 @@ def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]])
         cause=cause,
         worst_channel=worst.name if worst else None,
         bad_channels=sorted(sensor.name for sensor in sensors if not sensor.sees),
-        reason=" ".join([finding, *_remarks(sensors, status)]),
+        reason=" ".join([*findings, *_remarks(sensors, status)]),
     )
 
 
@@ -96,22 +111,16 @@ def _worst_among(alarmed: list[Sensor], cause: str | None) -> Sensor:
     return max(alarmed, key=lambda sensor: (sensor.standing.levels.get(indicator, 0.0), sensor is highest))
 
 
-def _finding(worst: Sensor, alarmed: list[Sensor], cause: str | None) -> str:
-    """What rose and what to do. It is told by the worst channel, or by another if only that one knows the cause."""
+def _findings(worst: Sensor, alarmed: list[Sensor], cause: str | None) -> list[str]:
+    """The worst channel speaks first. Another follows if only that one knows the cause."""
     teller = next((sensor for sensor in (worst, *alarmed) if sensor.cause == cause), worst)
-    state, standing, sentences = teller.state, teller.standing, []
-    if state.stage:
-        sentences.append(standing.reason or f"The degradation alarm has reached stage {state.stage}.")
-    if state.defect and state.defect == teller.cause != standing.cause:
-        sentences.append(advice_on(state.defect))
-    sentences += standing.limits.values()
-    if state.zone in ("C", "D") and "velocity" not in standing.limits:
-        sentences.append(f"The velocity is in zone {state.zone}.")
-    if not teller.in_trouble_now:
-        sentences.append(PASSED)
-    others = {sensor.cause: sensor.name for sensor in alarmed if sensor.cause not in (None, "noise", teller.cause)}
-    sentences += [f"{name} shows signs of {str(other).replace('_', ' ')} too." for other, name in others.items()]
-    return f"{teller.name}: {' '.join(sentences)}"
+    others = {
+        sensor.cause: sensor.name for sensor in alarmed if sensor.cause not in (None, "noise", worst.cause, cause)
+    }
+    return [
+        *(sensor.finding for sensor in ([worst] if teller is worst else [worst, teller])),
+        *(f"{name} shows signs of {str(other).replace('_', ' ')} too." for other, name in others.items()),
+    ]
 
 
 def _remarks(sensors: list[Sensor], status: MachineStatus) -> list[str]:

@@ -69,3 +69,9 @@ def test_the_reason_stays_short_on_a_large_machine():
 
 def test_a_level_follows_only_a_clear_move():
     assert steadied({"1x": 4.0, "2x": 1.0}, {"1x": 4.2, "2x": 1.5}) == {"1x": 4.0, "2x": 1.5}
+
+
+def test_the_worst_channel_speaks_first_although_only_another_knows_the_cause():
+    in_zone = channel(zone="D", standing=Standing(levels={"1x": 9}))
+    found = verdict(alarmed("unbalance", **{"1x": 3}), in_zone)
+    assert (found.worst_channel, found.reason) == ("b", "b: The velocity is in zone D. a: It is unbalance.")

@@ -152,3 +152,10 @@ def test_a_defect_on_a_shafts_order_is_no_cause_while_the_rotor_shakes(order, na
     pump = armed(bearing={"bpfo": order, "bpfi": 9 - order})
     assert causes(pump.run(12, "unbalance", extra=0.8 * impacts(order * SHAFT_HZ, RATE, LENGTH / RATE))) == named
     assert pump.state.defect == "outer_race"
+
+
+def test_a_wrong_speed_is_told_from_the_first_summary_on():
+    pump = WatchedPump(rpm=40 * SHAFT_HZ * 1.15)
+    pump.run(1)
+    assert "speed" in pump.state.reason
+    assert pump.state.reason in pump.verdict.reason
