@@ -15,8 +15,9 @@ REASONS: dict[MachineStatus, str] = {
     "good": "The levels are normal.",
     "learning": "The machine is not judged yet, as its healthy state is still being learned.",
     "stopped": "The machine stands still.",
-    "unknown": "No channel has good data, so nothing is known of the machine.",
+    "unknown": "No channel can see the machine, so nothing is known of it.",
 }
+WAITING = "The machine is not judged yet. Its healthy reference is known, and it waits for the next samples."
 PASSED = "The levels have been back to normal since. Clear the alarm once you have checked the machine."
 
 
@@ -68,7 +69,8 @@ def verdict_of(name: str, channels: Mapping[str, tuple[State, Standing | None]])
     status = "alarm" if alarmed else _status_without_alarm(sensors)
     cause = _cause_among(alarmed)
     worst = _worst_among(alarmed, cause) if alarmed else None
-    findings = _findings(worst, alarmed, cause) if worst else [REASONS[status]]
+    waits = status == "learning" and all(sensor.state.armed for sensor in sensors if sensor.sees)
+    findings = _findings(worst, alarmed, cause) if worst else [WAITING if waits else REASONS[status]]
     if passed := [sensor.name for sensor in sensors if sensor.state.stage and sensor not in alarmed]:
         findings.append(f"An earlier alarm of {_listed(passed)} has passed, and is not cleared yet.")
     return MachineState(

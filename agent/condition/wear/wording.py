@@ -34,6 +34,8 @@ WHINE = (
     "The rise is in steady lines, the strongest at {hz:.0f} Hz. They may be the whine of a drive, a motor or a gear."
 )
 CHECK_THE_SENSOR = "Check the sensor first."
+PEAKS = "The signal has more sharp peaks than before: check the bearings and any loose part."
+NO_ORDERS = "No cause can be named without the shaft's speed and the healthy level of its orders."
 UNCLEAR = "The signs fit no single cause: check the load, and compare the spectrum with the healthy one."
 
 
@@ -83,6 +85,12 @@ def _open_question(signs: Signs) -> str:
         if any(signs.levels[name].over for name in pair if name in signs.levels):
             one, other = map(words_for, pair)
             return sentence(f"{one} and {other} lie too close together to be told apart: check for a fault of either")
-    if signs.sound and signs.sound.form == "lines" and signs.sound.hz > WHINE_FROM_HZ:
-        return WHINE.format(hz=signs.sound.hz)
-    return SOUNDS.get(signs.sound.form, UNCLEAR).format(hz=signs.sound.hz) if signs.sound else UNCLEAR
+    sound = signs.sound
+    if signs.over == {"kurtosis"} and not (sound and sound.form == "impacts"):
+        return PEAKS
+    if sound is None:
+        return UNCLEAR
+    if sound.form == "lines" and sound.hz > WHINE_FROM_HZ:
+        return WHINE.format(hz=sound.hz)
+    words = SOUNDS.get(sound.form, UNCLEAR).format(hz=sound.hz)
+    return f"{words} {NO_ORDERS}" if sound.form == "lines" and "1x" not in signs.levels else words

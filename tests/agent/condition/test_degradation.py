@@ -37,6 +37,7 @@ def test_each_stage_comes_once_in_an_episode():
 def test_impacts_raise_it_before_the_rms_moves():
     (alarm,) = healthy().run([1] * 5, extra=7 * impacts(50, RATE, LENGTH / RATE))
     assert alarm.indicator == "kurtosis"
+    assert "check the bearings" in alarm.reason
 
 
 def test_one_knock_in_each_summary_does_not():

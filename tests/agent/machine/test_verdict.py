@@ -75,3 +75,8 @@ def test_the_worst_channel_speaks_first_although_only_another_knows_the_cause():
     in_zone = channel(zone="D", standing=Standing(levels={"1x": 9}))
     found = verdict(alarmed("unbalance", **{"1x": 3}), in_zone)
     assert (found.worst_channel, found.reason) == ("b", "b: The velocity is in zone D. a: It is unbalance.")
+
+
+def test_after_a_restart_it_does_not_say_that_the_reference_is_being_learned():
+    assert "reference is known" in verdict(channel("learning")).reason
+    assert "still being learned" in verdict(channel("learning", armed=False)).reason

@@ -159,3 +159,9 @@ def test_a_wrong_speed_is_told_from_the_first_summary_on():
     pump.run(1)
     assert "speed" in pump.state.reason
     assert pump.state.reason in pump.verdict.reason
+
+
+def test_without_a_speed_an_unbalance_raises_the_alarm_and_says_what_is_missing():
+    (alarm,) = armed(rpm=None, orders=None, bearing=None).run(6, "unbalance", size=0.5)
+    assert (alarm.indicator, alarm.cause) == ("velocity", None)
+    assert "without the shaft's speed" in alarm.reason
