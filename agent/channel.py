@@ -61,6 +61,7 @@ class Channel:
         self.position = 0  # samples taken in, lost ones too
         self.analysis: Analysis | None = None  # only while observers are shown its summary
         self.machine_settings, self.machine_name = config.machine_for(name), machine_name(config, name)
+        self.doubt = ""  # why it cannot vouch for the machine until a reset, from whoever keeps its state
         self._to_g = np.float32(G_PER_UNIT[unit or "g"])
         traced = bool(observers) if traced is None else traced
         self._detector = Detector(config.detection_for(name), rate_hz, traced=traced, in_g=bool(unit))
@@ -116,6 +117,7 @@ class Channel:
 
     def reset_degradation(self) -> list[Message]:
         """After a repair, which may have touched the sensor too, nothing that was learned holds."""
+        self.doubt = ""
         self._detector.forget()
         self._condition.reset_degradation()
         return self._deliver([])
@@ -144,7 +146,8 @@ class Channel:
 
     @property
     def standing(self) -> Standing:
-        return self._condition.standing
+        standing = self._condition.standing
+        return replace(standing, blind=self.doubt) if self.doubt else standing
 
     @property
     def testimony(self) -> Testimony:

@@ -37,9 +37,14 @@ class CommandDesk:
             reply.reason += " The disk cannot be written, so a restart may undo this."
         return reply
 
-    def channels_in(self, target: str) -> list[str]:
-        """Raises Refused."""
-        return self._find(target)[1]
+    def reset(self, target: str) -> str:
+        """The repair is done, so a shelving ends: it must not hide the next alarm. Raises Refused."""
+        owner, channels = self._find(target)
+        self._equipment.reset(channels)
+        if owner.name == target and owner.key in self._ledger.shelved:
+            self._board.shelve(owner, 0)
+            self._ledger.save()
+        return f"{target} is reset. What comes next is learned as normal and healthy."
 
     def _change(self, command: Command) -> Reply:
         owner, channels = self._find(command.target)
@@ -49,8 +54,8 @@ class CommandDesk:
             return reply_to(command, self._shelve(owner, command.hours), ok=True)
         # These two change other files. If the power fails between the writes, the id must already count as used.
         self._ledger.record(command, finished=False)
-        act = self._clear if command.action == "clear" else self._reset
-        return reply_to(command, act(command.target, channels), ok=True)
+        done = self._clear(command.target, channels) if command.action == "clear" else self.reset(command.target)
+        return reply_to(command, done, ok=True)
 
     def _find(self, target: str) -> tuple[Owner, list[str]]:
         """Whose alarm is meant, and which channels. A machine goes before a channel of the same name."""
@@ -78,19 +83,13 @@ class CommandDesk:
 
     def _clear(self, target: str, channels: list[str]) -> str:
         before = self._stage_of(channels)
-        for channel in channels:
-            self._equipment.clear(channel)
+        self._equipment.clear(channels)
         after = self._stage_of(channels)
         if not before:
             return f"{target} has no raised stage, so there is nothing to clear."
         if after == before:
             return f"{target} stays at stage {after}, because its vibration is still that high."
         return f"The stage of {target} fell from {before} to {after}. The healthy reference is kept."
-
-    def _reset(self, target: str, channels: list[str]) -> str:
-        for channel in channels:
-            self._equipment.reset(channel)
-        return f"{target} is reset. What comes next is learned as normal and healthy."
 
     def _stage_of(self, channels: list[str]) -> int:
         states = self._equipment.channels()

@@ -36,10 +36,10 @@ class Equipment(Protocol):
     def verdict_on(self, owner: Owner) -> MachineState | None:
         """None if there is no such machine or channel now."""
 
-    def clear(self, channel: str) -> None:
+    def clear(self, channels: list[str]) -> None:
         """It is on the disk when this returns, as is a reset."""
 
-    def reset(self, channel: str) -> None: ...
+    def reset(self, channels: list[str]) -> None: ...
 
     def waveform(self, channel: str) -> Waveform | None: ...
 

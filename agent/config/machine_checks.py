@@ -39,6 +39,11 @@ def _repeats(machine: MachineSettings, earlier: list[MachineSettings]) -> Mistak
         taken.add(name)
     if machine.name and DEVICE not in machine.name and any(other.name == machine.name for other in earlier):
         yield ("name",), f"there already is a machine '{machine.name}'; list all its channels in one entry"
+    # Channels are judged together only if they agree in name and tacho. Two verdicts would overwrite each other.
+    if machine.name and any(other.name == machine.name and other.tacho != machine.tacho for other in earlier):
+        yield ("name",), f"an earlier entry for '{machine.name}' has another `tacho`; give both the same one"
+    if machine.name and DEVICE not in machine.name and machine.tacho and DEVICE in machine.tacho.channel:
+        yield ("name",), f"each device has its own tacho, and so is a machine of its own; put {DEVICE} into the name"
 
 
 def _unknown_channels(machine: MachineSettings, config: Config) -> Mistakes:

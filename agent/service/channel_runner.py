@@ -40,7 +40,7 @@ class ChannelRunner:
         self._signal: SignalFormat | None = None
         self._true_rate_hz: float | None = None
         self._channel: Channel | None = None
-        self._base = 0  # where the Channel's first sample lies
+        self.base = 0  # where the Channel's first sample lies
         self._open_events: dict[str, Anomaly | Hum] = {}
         self._failures = 0  # since the last save
         self._restart_at = self._save_at = 0.0
@@ -61,7 +61,7 @@ class ChannelRunner:
 
     def succeed(self, earlier: "ChannelRunner") -> None:
         """Go on where the same channel of a source that a reload has replaced left off."""
-        self._position = self._origin = self._base = earlier._position
+        self._position = self._origin = self.base = earlier._position
         if earlier.state.status != "bad":
             self.state = earlier.state
 
@@ -72,7 +72,7 @@ class ChannelRunner:
     def join_machine(self) -> None:
         [machine] = self._shared.machines.of(self.name)
         if self._channel:
-            machine.add_channel(self._channel, self._device, self._base - self._origin)
+            machine.add_channel(self._channel, self._device, self.base - self._origin)
         else:
             machine.release(self.name, self._standing)
         self._shared.machines.hear(self.name, [self.state])
@@ -92,7 +92,7 @@ class ChannelRunner:
         )
 
     def tune_to(self, signal: SignalFormat) -> None:
-        self.finish()
+        """The format of the next Channel."""
         self._signal, self._true_rate_hz = signal, signal.rate_hz
 
     def correct_rate(self, rate_hz: float) -> None:
@@ -119,7 +119,7 @@ class ChannelRunner:
             messages = [covered(each) if isinstance(each, State) else each for each in messages]
         elif any(isinstance(message, State) for message in messages):
             self._state_before_absence = None
-        self._send([_shifted(message, self._base) for message in messages])
+        self._send([_shifted(message, self.base) for message in messages])
 
     def move_on(self, count: int, failure: Exception | None = None) -> None:
         if failure:
@@ -174,7 +174,7 @@ class ChannelRunner:
                 runner._end(channel.standing)
 
     def _change_alarm(self, step: Callable[[Channel], list[Message]]) -> None:
-        """Before the first sample, the change is made to what is saved."""
+        """Before the first sample, the change is made to what is saved. The caller settles the machine's verdict."""
         machines, memory = self._shared.machines, self._shared.memory
         if self._channel:
             self.take(step(self._channel), with_samples=False)
@@ -186,7 +186,6 @@ class ChannelRunner:
             known, self.state, self._standing = self.state, channel.state, channel.standing
             self._say(known.status, known.kind, known.reason)
             self.join_machine()
-        machines.settle()
 
     def _recall_last(self) -> Channel | None:
         """A Channel as it was saved last, to read or change its alarm. It gets no samples."""
@@ -208,12 +207,12 @@ class ChannelRunner:
         if restored and not self._state_before_absence:
             state = replace(state, status=known.status, kind=known.kind, reason=known.reason)
         is_news = (state.status, state.condition) != (known.status, known.condition)
-        self.take(([state] if is_news else []) + channel.skip(self._position - self._base), with_samples=True)
+        self.take(([state] if is_news else []) + channel.skip(self._position - self.base), with_samples=True)
         self.join_machine()
 
     def _new_channel(self) -> Channel:
         assert self._signal
-        base, shared = self._base - self._origin, self._shared
+        base, shared = self.base - self._origin, self._shared
         rate_hz, unit = self._signal.rate_hz, self._signal.unit
         traced = shared.config.web is not None  # only the page shows the scores
         return Channel(
@@ -221,7 +220,7 @@ class ChannelRunner:
         )
 
     def _end(self, standing: Standing | None) -> None:
-        self._channel, self._base, self._standing = None, self._position, standing
+        self._channel, self.base, self._standing = None, self._position, standing
         self.join_machine()
 
     def _fail(self, error: Exception) -> None:

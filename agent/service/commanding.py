@@ -83,8 +83,7 @@ class Commanding:
             raise RunError(f"the running agent has no channel {unknown[0]!r}; `vibgate status` lists its channels")
         for name in targets:
             if name in running:
-                for channel in self._desk.channels_in(name):
-                    self.reset(channel)
+                self._desk.reset(name)
             else:
                 memory.mark_reset(name)
             self.note(name, "reset", note)
@@ -114,11 +113,18 @@ class Commanding:
         runner = self._runners().get(owner.name)
         return verdict_of(owner.name, {owner.name: (runner.state, runner.standing)}) if runner else None
 
-    def clear(self, channel: str) -> None:
-        self._runners()[channel].clear_alarm()
+    def clear(self, channels: list[str]) -> None:
+        self._change_each(channels, ChannelRunner.clear_alarm)
 
-    def reset(self, channel: str) -> None:
-        self._runners()[channel].reset()
+    def reset(self, channels: list[str]) -> None:
+        self._change_each(channels, ChannelRunner.reset)
+
+    def _change_each(self, channels: list[str], change: Callable[[ChannelRunner], None]) -> None:
+        """One verdict follows them all, or it would blame each channel that is still waiting for its turn."""
+        runners = self._runners()
+        for channel in channels:
+            change(runners[channel])
+        self._shared.machines.settle()
 
     def waveform(self, channel: str) -> Waveform | None:
         return self._history.waveform(channel)

@@ -114,9 +114,13 @@ class DeviceRunner:
     def finish(self) -> None:
         for runner in self.runners:
             runner.close_absence()
+        self.end_channels()
+        self._shared.machines.devices.discard(self)
+
+    def end_channels(self) -> None:
+        """More samples start them anew."""
         if self.runners:
             ChannelRunner.finish(*self.runners)
-        self._shared.machines.devices.discard(self)
 
     def _step(self, budget: int, *, hurry: bool) -> int | None:
         """Returns the frames dealt with, or None when nothing can be done now."""
@@ -173,6 +177,7 @@ class DeviceRunner:
                 self.record = DeviceRecord((*known, nominal_hz)[-MOST_FORMATS:], self.record.period_s)
         log.info("%s: %g Hz, %s", self.label, block.rate_hz, f"in {block.unit}" if block.unit else "unit unknown")
         self._signal, self._rate_hz = SignalFormat(nominal_hz, block.unit, 1.0), nominal_hz
+        self.end_channels()
         for runner in self.runners:
             runner.close_absence()
             unit = block.unit_of(self._names.index(runner.name))

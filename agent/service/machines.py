@@ -43,12 +43,16 @@ class LiveMachines:
             messages = step(self._plant)
         except Exception as error:
             self._failures.update(dict.fromkeys(by_name, error))
+        speaker = None  # a verdict follows the messages that caused it, and counts samples as they do
         for name, run in groupby(messages, lambda each: None if isinstance(each, MachineState) else each.channel):
             if name is None:
                 for state in run:
+                    assert speaker and isinstance(state, MachineState)
+                    state.since_sample += speaker.base
                     self._publish(state)
             else:
-                by_name[name].take(list(run), with_samples=count > 0)
+                speaker = by_name[name]
+                speaker.take(list(run), with_samples=count > 0)
         for runner in runners:
             runner.move_on(count, self._failures.pop(runner.name, None))
 

@@ -13,10 +13,7 @@ from agent.service.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
-LOST = (
-    "what it had learned was lost, and an alarm may have been lost with it. "
-    "Make sure that the machine is healthy, and then run `vibgate reset`"
-)
+LOST = "What it had learned was lost, perhaps with an alarm. Make sure that the machine is healthy, and reset it."
 
 
 class Memory:
@@ -80,6 +77,7 @@ class Memory:
                 self._write(name, archive, Saved(replace(saved.header, armed=False, after_loss=True), {}))
                 channel = new_channel()
         channel.carry_over(last)
+        channel.doubt = LOST if (name, "loss") in self._warnings else ""
         self._warn_if_unarmed(signal, channel)
         return channel, restored
 

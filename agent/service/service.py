@@ -227,8 +227,8 @@ class Service:
         self._pipelines.close(but_for=pipelines)
         if (settings := channel_settings(config)) != self._channel_settings:
             self._channel_settings = settings
-            for runner in self._pipelines.runners().values():
-                runner.finish()
+            for device in [device for pipeline in self._pipelines for device in pipeline.devices]:
+                device.end_channels()
         self._shared.config = config
         self._sender.reconfigure(config)
         self._finish_extras()

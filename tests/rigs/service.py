@@ -83,7 +83,10 @@ class InProcess:
         return wait_until(found, lambda: f"{fields} among {self.messages[topic][-3:]}")
 
     def wait_for_samples(self, channel, count):
-        wait_until(lambda: self.service.health().channels[channel].samples >= count, f"{count} samples")
+        def taken():  # during a reload, a channel may be missing for a moment
+            return getattr(self.service.health().channels.get(channel), "samples", 0)
+
+        wait_until(lambda: taken() >= count, f"{count} samples")
 
     def gaps(self, channel):
         closed = [event for event in self.messages[f"{channel}/anomaly"] if event["state"] == "closed"]

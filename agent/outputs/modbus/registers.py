@@ -112,7 +112,7 @@ class Registers:
         measured_at = _latest(channel.measured_at for channel in channels)
         known_at = {each.tag: measured_at for each in layout.MACHINE}
         known_at[layout.VELOCITY] = _latest(channel.known_at.get(layout.VELOCITY) for channel in channels)
-        return _block(layout.MACHINE, values, known_at, now, fresh=bool(fresh))
+        return _block(layout.MACHINE, values, known_at, now, fresh=bool(fresh) and state.status != "unknown")
 
 
 def _alarm_values(message_type: str, state: State | MachineState, *, armed: bool) -> dict[str, Value]:

@@ -55,8 +55,8 @@ class Pump:
     def verdict_on(self, owner):
         return self.state
 
-    def reset(self, channel):
-        self.done.append(channel)
+    def reset(self, channels):
+        self.done += channels
 
     clear = reset
 
@@ -186,3 +186,12 @@ JSON = st.recursive(
 def test_any_payload_is_a_command_or_gets_a_refusal_that_can_be_sent(payload):
     result = read_command(payload.encode() if isinstance(payload, str) else payload)
     assert isinstance(result, Command) or (isinstance(result, Reply) and not json.loads(encode(result))["ok"])
+
+
+def test_a_reset_of_the_machine_ends_its_shelving(tmp_path):
+    pump = Pump(tmp_path)
+    pump.command("shelve", hours=1, id="1")
+    pump.command("reset", "de", id="2")
+    assert pump.shown.shelved_until
+    pump.command("reset", id="3")
+    assert Pump(tmp_path).shown.shelved_until is None

@@ -63,6 +63,18 @@ def test_a_machine_that_cannot_work_is_refused_with_its_cause(entries, cause):
         load_config(None, [SOURCES, f"machines=[{entries}]"], need_sources=True)
 
 
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "{name: '{device}', channels: ['{device}'], tacho: {channel: '{device}-key'}}, {name: '{device}'}",
+        "{name: fans, tacho: {channel: '{device}-key'}}",
+    ],
+)
+def test_one_name_cannot_stand_for_machines_with_different_tachos(entries):
+    with pytest.raises(UsageError, match="tacho"):
+        load_config(None, [FLEET, f"machines=[{entries}]"], need_sources=True)
+
+
 def test_each_device_of_a_fleet_is_a_machine_with_its_own_tacho():
     entry = "machines=[{name: 'fan-{device}', tacho: {channel: '{device}-key', pulses: 2}}]"
     config = load_config(None, [FLEET, entry], need_sources=True)

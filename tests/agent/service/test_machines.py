@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from agent.config.condition import DegradationSettings, MachineSettings, SummarySettings, TachoSettings
+from agent.messages.command import Command
 from drivers.simulation.pump import Pump, PumpSettings
 from drivers.source import Block, SourceError
 from tests.rigs.service import RATE, Hand, InProcess, by_hand
@@ -13,13 +14,21 @@ from tests.rigs.waiting import wait_until
 pytestmark = pytest.mark.usefixtures("quick_and_patient")
 
 PUMP = MachineSettings(name="pump")
-QUICK = {"degradation": DegradationSettings(reference_points=5), "summary": SummarySettings(interval_s=2)}
+QUICK = {
+    "degradation": DegradationSettings(reference_points=5),
+    "summary": SummarySettings(interval_s=2),
+}
 
 
 def snapshots(hand, *gains):
     rng = np.random.default_rng(0)
     for gain in gains:
         hand.given.put(Block(rng.normal(0, gain, (RATE, 1)).astype(np.float32), RATE, "g", snapshot=True))
+
+
+def ask_for(agent, action):
+    command, service = Command(id=action, action=action, target="pump"), agent.service
+    return service._orders.call(lambda: service._commanding._desk.carry_out(command))
 
 
 def verdicts(agent):
@@ -51,7 +60,7 @@ def test_an_alarm_is_the_first_verdict_after_a_restart_and_can_be_cleared_before
     with (agent := start()[1]):
         first = agent.wait_for("pump/machine")
         assert (first["status"], first["worst_channel"]) == ("alarm", "nde")
-        agent.service._orders.call(agent.service._pipelines.runners()["nde"].clear_alarm)
+        assert ask_for(agent, "clear").ok
     with (agent := start()[1]):
         assert agent.wait_for("nde/state", armed=True)["stage"] == 0
     assert "alarm" not in verdicts(agent)
@@ -67,6 +76,8 @@ def test_a_reload_renames_a_machine_and_its_channels_go_on(tmp_path):
         agent.wait_for("fan/machine", status="good")
         hand.give(5, channels=2)
         agent.wait_for_samples("b", 25 * RATE)
+        hand.give(1, channels=2, lost=2 * RATE)
+        assert agent.wait_for("fan/machine", status="unknown")["since_sample"] == 25 * RATE
         assert list(agent.service.health().machines) == ["fan"]
 
 
@@ -80,3 +91,37 @@ def test_a_tacho_on_another_device_gives_the_speed(tmp_path):
         sensor.given.put(Block(frames[:, :1], RATE, "g", time=1.7e9))
         assert agent.wait_for("de/summary", start_sample=4 * RATE)["shaft_hz"] == pytest.approx(20, rel=0.005)
     assert not agent.messages["key/summary"] + agent.messages["key/state"]
+
+
+def worn_pump(folder):
+    hand = Hand(snapshots=True)
+    with InProcess(folder, by_hand(hand, "de", "nde"), machines=[PUMP], **QUICK) as agent:
+        rng = np.random.default_rng(0)
+        for gain in [1] * 6 + [3] * 7:
+            hand.given.put(Block(rng.normal(0, gain, (RATE, 2)).astype(np.float32), RATE, "g", snapshot=True))
+        agent.wait_for("pump/machine", status="alarm")
+        agent.wait_for_samples("nde", 13 * RATE)
+    hand = Hand(snapshots=True)
+    return hand, InProcess(folder, by_hand(hand, "de", "nde"), machines=[PUMP], **QUICK)
+
+
+def test_a_reset_gives_one_verdict_and_blames_no_channel_on_the_way(tmp_path):
+    with worn_pump(tmp_path)[1] as agent:
+        agent.wait_for("pump/machine")
+        assert ask_for(agent, "reset").ok
+    assert verdicts(agent) == ["alarm", "learning"]
+
+
+def test_a_machine_whose_alarm_may_be_lost_is_not_good_until_it_is_reset(tmp_path):
+    hand, agent = worn_pump(tmp_path)
+    for path in tmp_path.glob("learned*/*"):
+        path.write_bytes(b"")
+    with agent:
+        for _ in range(8):
+            hand.give(1, channels=2)
+        agent.wait_for("nde/state", armed=True)
+        assert "good" not in verdicts(agent) and "was lost" in agent.messages["pump/machine"][-1]["reason"]
+        assert ask_for(agent, "reset").ok
+        for _ in range(8):
+            hand.give(1, channels=2)
+        agent.wait_for("pump/machine", status="good")

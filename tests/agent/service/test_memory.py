@@ -125,7 +125,7 @@ def test_the_loss_of_both_copies_is_shown_until_a_reset(tmp_path):
     for _ in range(2):
         held = Memory(tmp_path)
         run(held, USUAL, [3] * 6)
-        assert "an alarm may have been lost" in held.problems()[0]
+        assert "perhaps with an alarm" in held.problems()[0]
     held.mark_reset("pump")
     assert held.problems() == []
     run(held := Memory(tmp_path), USUAL)
