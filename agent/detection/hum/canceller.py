@@ -136,7 +136,8 @@ class Canceller:
         if self.ready_to <= start:
             return
         event.end, event.shares = self.ready_to, follower.caps
-        self._cut(event, subtraction.unfit() if subtraction.is_parted else [(start, event.end)], event.end, now)
+        unfit = subtraction.unfit(now.is_stopped) if subtraction.is_parted else [(start, event.end)]
+        self._cut(event, unfit, event.end, now)
         # A stretch in which an open cable was closed shows both hum and a machine, so one more step must confirm it.
         is_confirmed = now.final or not now.bad_kind or subtraction.made_at < buffer.end
         if subtraction.is_parted and is_confirmed and event.start is None:
@@ -148,7 +149,7 @@ class Canceller:
         buffer, start = self._buffer, max(self._buffer.released, subtraction.follower.start)
         end = max(end, start)
         self._subtraction, self.changed_from = None, subtraction.write(end)
-        unfit = subtraction.unfit(end) + ([] if self.is_on else [(start, end)])
+        unfit = subtraction.unfit(now.is_stopped, end) + ([] if self.is_on else [(start, end)])
         self._cut(event, unfit, min(end + buffer.samples_in(2 * PIECE_S), buffer.end), now)
         self._news += event.stop_cutting()
         event.end = self._watch.suspect_from = end

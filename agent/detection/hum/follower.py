@@ -60,7 +60,7 @@ class Follower:
         knots.extend()
         oldest, released = self._carrier.position(knots.first), self._buffer.released
         self.jumps, weights = [jump for jump in self.jumps if oldest < jump <= released], knots.weights()
-        self.is_lost = np.count_nonzero(weights[0]) < FEWEST_KNOTS
+        self.is_lost = int(np.count_nonzero(weights[0])) < FEWEST_KNOTS
         if not self.is_lost:
             guesses = self._find_jumps(weights, least_jump)
             self._fit(weights)
@@ -166,7 +166,8 @@ class Follower:
     def _beside(self, order: int) -> Beside:
         rate_hz, seen, shaft_hz = self._buffer.rate_hz, self._seen(np.array(order)), None
         side = 1 if order * self.hz % rate_hz < rate_hz / 2 else -1
-        sharing = self._seen(np.array(list(self.orders - set(self._carrier.orders.tolist()))))
+        # The low odd harmonics may lie on this one without ever showing as lines of their own.
+        sharing = self._seen(np.array(sorted((self.orders | {3, 5, 7}) - set(self._carrier.orders.tolist()))))
         offsets = side * (np.r_[sharing, rate_hz - sharing, rate_hz - seen] - seen)
         if self.shaft_hz and (shaft_order := round(seen / self.shaft_hz)) <= HIGHEST_ORDER:
             shaft_hz = side * (shaft_order * self.shaft_hz - seen)

@@ -9,6 +9,7 @@ from agent.detection.spans import Span, median, runs
 WINDOW = 10 * KNOTS_PER_S
 MOST_CUT = 0.25  # of the samples around a knot
 LOUD = 2.0  # times the usual power: a knot that is louder, as under a knock, counts less
+FAINTEST = 1e-6  # keeps the weights within what the arithmetic can bear
 LEAST_REST = 0.05  # of a knot's power: what is not near a harmonic cannot be measured more finely
 SILENT = 0.4  # of the usual power that is not near a harmonic: samples as quiet as that hold no hum either
 SILENT_CELLS, SILENT_SAMPLES = 3, 16  # the shortest silence
@@ -37,7 +38,8 @@ class Knots:
             usable &= (positions < start - hop) | (positions > end + hop)
         if not usable.any():
             return np.zeros_like(self._whole)
-        return np.asarray(self._whole * usable * np.minimum(LOUD * median(self._rest[usable]) / self._rest, 1) ** 2)
+        loud = LOUD * median(self._rest[usable])
+        return np.asarray(self._whole * usable * np.maximum(loud / np.maximum(self._rest, loud), FAINTEST) ** 2)
 
     def add_rows(self, count: int) -> None:
         self.measured, self._whole = (np.pad(rows, ((0, count), (0, 0))) for rows in (self.measured, self._whole))

@@ -16,7 +16,7 @@ import numpy as np
 BINS = 128  # of the spectra: twice as many as the knots, so that the window's ends do not meet
 WANDER_HZ = 0.04  # how fast the fundamental's amplitude changes; a harmonic's does so faster
 OWN_HZ, MODULATION_HZ = 0.15, 0.8  # all power up to the first is the hum's, and up to the second what is on both sides
-SHAFT_WANDER_HZ = 0.03
+SHAFT_WANDER_HZ, FOLDED_WANDER_HZ = 0.03, 0.15
 PRECISION = 1e-6  # of the hum's power: noise is taken to be no weaker than that
 
 
@@ -53,7 +53,9 @@ class Parting:
         machine = np.maximum(power - own - 4 * floor, 0)
         if beside.shaft_hz is not None:
             machine += power.sum() * _line(hz - beside.shaft_hz, SHAFT_WANDER_HZ)
-        shape = _line(hz, WANDER_HZ * faster) + sum(_line(hz - each, WANDER_HZ) / 25 for each in beside.folded_hz)
+        shape = _line(hz, WANDER_HZ * faster) + sum(
+            _line(hz - each, FOLDED_WANDER_HZ) / 20 for each in beside.folded_hz
+        )
         self._steady = np.fft.ifft(shape) * BINS, levels
         self._modulation, rest = np.fft.ifft([np.maximum(own - 4 * floor, 0), machine]) * BINS
         self._rest = rest[used[:, None] - used] + np.diag(2 * BINS * floor / weights[used])

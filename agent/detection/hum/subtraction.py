@@ -17,7 +17,8 @@ YOUNG_S = 8.0  # an even harmonic that shows this soon has come together with th
 SILENT_S = 1.0  # after so long a silence, the hum must be found anew
 NEGLIGIBLE, MOST_HARMONICS = 0.03, 128  # of the machine's size; and how many are followed
 NOTICEABLE = 0.3  # of the machine's size: a smaller error or jump is let pass
-BEND, BEND_OF_HUM = 0.5, 0.008  # a bend that is larger than both, of the machine and of the hum, is cut
+BEND = 0.5  # of the machine's size: a larger bend in the hum is cut
+BEND_OF_HUM, BEND_AT_REST = 0.008, 0.1  # but not if it is below that share of the hum; at rest, little is at stake
 
 
 class Subtraction:
@@ -124,12 +125,13 @@ class Subtraction:
             hum[: end - start] = self.follower.waveform(start, end)
         return buffer.subtract(start, hum, NOTICEABLE * self.machine.rms)
 
-    def unfit(self, end: int | None = None) -> list[Span]:
+    def unfit(self, is_stopped: bool, end: int | None = None) -> list[Span]:
         """The spans in which too much of the hum may be left. `end` is where the hum has ended, if it has."""
         follower = self.follower
         if follower.is_lost:
             return []
-        bends = follower.bends(Size(*np.maximum(BEND * np.array(self.machine), BEND_OF_HUM * np.array(self._largest))))
+        of_hum = np.array(self._largest) * (BEND_AT_REST if is_stopped else BEND_OF_HUM)
+        bends = follower.bends(Size(*np.maximum(BEND * np.array(self.machine), of_hum)))
         near = self._buffer.released - self._buffer.samples_in(0.5)
         misfits = [follower.misfit_near(edge) for edge in (follower.start, *follower.jumps, end or near) if edge > near]
         return [(max(a, follower.start), min(b, end or b)) for a, b in bends] + [span for span in misfits if span]
