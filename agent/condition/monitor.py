@@ -194,7 +194,8 @@ class ConditionMonitor:
         if period.shaft_hz and period.speed_measured:
             return OperatingState(period.shaft_hz, readings=readings)
         if counts and period.clean.averages and (self._lines.complete or not self.stage):
-            self._lines.add(period.clean.sharpest.spectrum, period.clean.sharpest.envelope, self._rate_hz)
+            sharpest = period.clean.sharpest
+            self._lines.add(sharpest.spectrum, sharpest.envelope, self._rate_hz, rising=self._watch.alarm.rising)
         moved = not 1 / SAME_SPEED <= self._lines.speed_ratio <= SAME_SPEED
         return OperatingState(None, self._lines.speed_ratio if moved else 1.0, readings)
 

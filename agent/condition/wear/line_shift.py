@@ -21,6 +21,7 @@ LEAST_LINES = 4.0  # the sum of the squares of these logarithms, below which a s
 LEAST_GONE = 0.08  # of the reference's lines
 LEAST_FIT, LEAST_FIT_TO_STAY = 0.6, 0.4
 SECOND_LINE = 0.08  # its share of the fit; one line alone fits any other
+CLEAR_DB, FEWEST_CLEAR, IN_PLACE = 12.0, 3, 0.01  # while so many clear lines all stay, the speed is the same
 
 
 class LineShift:
@@ -36,13 +37,18 @@ class LineShift:
         self._count = 0
         self._usual = np.zeros(SHAPE, np.float32)
         self._recent: np.ndarray | None = None
+        self._clear_hz: list[np.ndarray] = []  # for each spectrum, its clear lines at the reference's speed
         self.speed_ratio = 1.0  # to the reference's speed; 1 where it cannot be told
 
     @property
     def complete(self) -> bool:
         return self._count >= self._size
 
-    def add(self, acceleration: Spectrum, envelope: Spectrum | None, rate_hz: float) -> None:
+    def add(self, acceleration: Spectrum, envelope: Spectrum | None, rate_hz: float, *, rising: bool) -> None:
+        """While the levels are `rising`, a change of speed is looked for even if the clear lines have stayed."""
+        spectra = [acceleration, envelope] if envelope else [acceleration]
+        if self.speed_ratio == 1 and not rising and self._stay_in(spectra):
+            return
         bins = self._top * rate_hz / acceleration.bin_hz * AXIS
         latest = np.zeros(SHAPE, np.float32)
         latest[0] = _resampled(acceleration, bins)
@@ -57,6 +63,16 @@ class LineShift:
         else:
             self._count += 1
             self._usual += (latest - self._usual) / self._count
+        if self.complete and self.speed_ratio == 1 and not self._clear_hz:
+            self._clear_hz = [each.tones.hz[each.tone_heights_db > CLEAR_DB] for each in spectra]
+
+    def _stay_in(self, spectra: list[Spectrum]) -> bool:
+        if len(spectra) != len(self._clear_hz) or sum(map(len, self._clear_hz)) < FEWEST_CLEAR:
+            return False
+        return all(
+            (each.tones.hz.searchsorted(hz * (1 - IN_PLACE)) < each.tones.hz.searchsorted(hz * (1 + IN_PLACE))).all()
+            for each, hz in zip(spectra, self._clear_hz, strict=True)
+        )
 
     def learned(self) -> Learned:
         return {"lines": self._usual.copy(), "lines_count": np.array([self._count, self._size])} if self._count else {}
