@@ -21,7 +21,7 @@ from agent.detection.witnesses import Testimony, Witness
 # As logarithms of ratios of the RMS:
 STEP = math.log(1.6)  # the least that is taken for another gain
 STEADY = math.log(1.25)  # a neighbour that moves by more has felt something, however large the sensor's own step
-FADED = 2 * STEP  # below the level that was first seen with the neighbours as they are now
+FADED = 3 * STEP  # below the level that was first seen with the neighbours as they are now
 SHARED = 0.25  # of the sensor's own step: a neighbour that moves by more has felt it too
 BESIDE_A_LINE = 48  # bins of a spectrum
 MOST_ACCORDS = 8
@@ -97,6 +97,11 @@ class Step:
     def size(self) -> float:
         return self.now.level - self.before.level
 
+    @property
+    def chance(self) -> float:
+        """How far two levels can differ by chance. It is much for a slow sensor, whose frames are few."""
+        return math.sqrt(1 / self.before.frames + 1 / self.now.frames)
+
     @cached_property
     def others(self) -> dict[str, float]:
         return self.now.moves_since(self.before)
@@ -119,7 +124,7 @@ class Step:
         """
         before, now, size = self.before, self.now, self.size
         expected = np.maximum(before.bands + size, now.bands.min() if size < 0 else -np.inf)
-        scatter = min(ALIKE / 2 + math.sqrt(1 / before.frames + 1 / now.frames), abs(size) / 2)
+        scatter = min(ALIKE / 2 + self.chance, abs(size) / 2)
         lines_stay = now.slow - before.slow < size - scatter or before.lines - now.lines > size * 2 / 3
         return bool(np.abs(now.bands - expected).max() < scatter) and not (size > 0 and lines_stay)
 

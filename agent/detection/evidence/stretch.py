@@ -139,7 +139,7 @@ class Stretch:
     def _lone_step(self) -> Step | None:
         """A step that no neighbour has felt. A return to the level that was seen first is none."""
         step = self.step
-        if not step or abs(step.size) < STEP or not step.vouching:
+        if not step or abs(step.size) < STEP * (1 + step.chance) or not step.vouching:
             return None
         return None if self.step_from_first and abs(self.step_from_first.size) < STEP / 2 else step
 
@@ -152,7 +152,7 @@ class Stretch:
     @cached_property
     def lone_fall(self) -> Step | None:
         """It may be too slow to be seen as a step. Then it shows against the level that was seen first."""
-        first = self.step_from_first
+        first = None if self.step and is_shared(self.step.size, self.step.others) else self.step_from_first
         falls = self._lone_step, first if first and first.size < -FADED and first.vouching else None
         return next((each for each in falls if each and each.size < 0 and (each.is_one_factor or self.is_silent)), None)
 

@@ -88,7 +88,7 @@ def test_a_bare_tone_that_was_there_from_the_start_is_no_hum():
 
 
 @pytest.mark.parametrize(
-    "name", ["popcorn_noise", "bit_errors", "held_samples", "radio_bursts", "supply_ripple", "arcing"]
+    "name", ["popcorn_noise", "bit_errors", "zero_filled_packets", "radio_bursts", "supply_ripple", "arcing"]
 )
 def test_what_is_left_when_a_failing_bearing_drowns_a_fault_is_kept_but_not_learned(name):
     samples = machine(16)
