@@ -111,10 +111,8 @@ class Step:
         """The neighbours that say that the machine runs on. There are none if any of them has felt the step."""
         return [] if is_shared(self.size, self.others) else sorted(self.hearing & self.others.keys())
 
-    @property
-    def told(self) -> tuple[float, str]:
-        """The ratio of the levels, and the first few neighbours that vouch."""
-        return math.exp(self.size), ", ".join(self.vouching[:3])
+    def __str__(self) -> str:
+        return f"{math.exp(self.size):.2g} times its level, while the machine runs as before at {self.vouching[0]}"
 
     @property
     def is_one_factor(self) -> bool:

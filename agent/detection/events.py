@@ -12,7 +12,7 @@ LASTS_S = 0.1  # a fault still going after this long is sent `open`
 BURST, REFILL_S = 30, 2.0  # events of one kind: this many at once, then one in so many seconds
 IMPULSE_BURST = 60  # one event would say little of where these were
 CALM_S = 3.0  # a storm is over after this long without its fault
-EXACT = ("gap", "flatline", "spike")  # kinds that may be a single sample
+EXACT = ("gap", "flatline")  # kinds that may be a single sample
 MOST_CLAIMS = 256  # of the latest spans are remembered, to keep events apart
 
 
@@ -31,8 +31,8 @@ class _Event:
 class EventTracker:
     """Holds at most one event of each kind. Events do not overlap, unless one of them stands for a storm."""
 
-    def __init__(self, rate_hz: float, shortest: int) -> None:
-        self._rate_hz, self._shortest = rate_hz, shortest
+    def __init__(self, rate_hz: float, _: int = 0) -> None:
+        self._rate_hz = rate_hz
         self._claimed: deque[Fault] = deque(maxlen=MOST_CLAIMS)
         self._claimed_to = 0
         self._events: dict[Kind, _Event] = {}
@@ -56,12 +56,6 @@ class EventTracker:
         reached = event.end if event and event.ongoing and fault.start <= event.end else None
         for start, end in self._unclaimed(max(fault.start, fault.reported_to, reached or 0), fault.end):
             if start != reached:
-                if (
-                    end - start < self._shortest
-                    and fault.kind not in EXACT
-                    and (start, end) != (fault.start, fault.end)
-                ):
-                    continue  # a sliver between two other events is cut, and is no news
                 messages += self._end(fault.kind)
             self._claimed.append(piece := replace(fault, start=start, end=end))
             self._claimed_to = max(self._claimed_to, end)
@@ -69,11 +63,7 @@ class EventTracker:
         event, fault.reported_to = self._events.get(fault.kind), fault.end
         if event and event.ongoing and (not fault.ongoing or event.end < fault.end):
             return messages + self._end(fault.kind)
-        if (
-            event
-            and event.ongoing
-            and (fault.kind not in EXACT[:2] or event.end - event.start >= LASTS_S * self._rate_hz)
-        ):
+        if event and event.ongoing and (fault.kind not in EXACT or event.end - event.start >= LASTS_S * self._rate_hz):
             messages += self._announce(fault.kind)
         return messages
 

@@ -14,7 +14,7 @@ from agent.config.detection import DetectionSettings
 from agent.detection.buffer import SignalBuffer
 from agent.detection.checks import Checks
 from agent.detection.context import ChannelContext
-from agent.detection.evidence.abnormal import TRAIN, Lasting, Passing
+from agent.detection.evidence.abnormal import Lasting, Passing
 from agent.detection.evidence.followed import Followed
 from agent.detection.evidence.known import Known
 from agent.detection.evidence.stepped import Stepped
@@ -32,6 +32,7 @@ from agent.messages.detection import Change, Kind, Status
 
 PATIENCE_S = 2.85  # for the usual signal to come back; with a step on top, an event is announced within 4 s
 LAG_S, LAG_FRAMES = 0.6, 8  # a verdict waits this long for the exact rules, and for a fault that begins faintly
+TRAIN = 4  # so many segments in a row are one thing that lasts
 
 IN_DOUBT = (
     "A sensor fault seemed to end only because the machine grew louder. The data is kept, but it is not learned as "

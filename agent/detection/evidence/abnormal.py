@@ -20,7 +20,6 @@ from agent.detection.sensor.diagnosis import ODDS_ABNORMAL, ODDS_UNPROMPTED, Dia
 from agent.detection.sensor.measures import FEWEST_SAMPLES, Measures, measure
 from agent.detection.spans import Fault, Span, median
 
-TRAIN = 4  # so many segments in a row are one thing that lasts
 CONVINCING = 3.0  # times the scorers' threshold
 LOUDER = 1.25  # times the machine's RMS
 BRIEF_S = 0.15  # an impulse rings no longer
@@ -127,7 +126,7 @@ class Lasting(Abnormal):
     def exam(self) -> Exam:
         end = self.known.buffer.end
         span = max(self.segment.inner[0], end - self.known.stretch), end
-        return Exam(self.known, span, *self.comparison, same_zero=self.segment.has_entry and self.joins_on)
+        return Exam(self.known, span, *self.comparison, same_zero=self.joins_on)
 
     def fault(self, found: Diagnosis) -> Fault | None:
         placed = self.placed(found, self.segment)
@@ -166,10 +165,8 @@ class Passing(Abnormal):
 
     def fault(self, found: Diagnosis) -> Fault | None:
         """A zero line passes through its old place on its way, so a bias is followed through the whole disturbance."""
-        fault = self.placed(found, self.segment)
-        if fault and found.cause == "bias":
-            return self.placed(found, replace(self.disturbance.whole(), earliest=self.segment.earliest)) or fault
-        return fault
+        whole = replace(self.disturbance.whole(), earliest=self.segment.earliest)
+        return self.placed(found, whole if found.cause == "bias" else self.segment)
 
     @cached_property
     def wander(self) -> Fault | None:
@@ -179,8 +176,7 @@ class Passing(Abnormal):
             return None
         if bias.start - known.history.last_bias_end < known.stretch:
             return self.lasting_fault(flaw, max(known.history.last_bias_end, known.buffer.released), bias.end)
-        goes_on = not self.disturbance.is_over and known.buffer.frame_at(bias.end) > self.segment.numbers[-1] + TRAIN
-        return self.lasting_fault(flaw, bias.start, bias.end) if goes_on else None
+        return None if self.disturbance.is_over else self.lasting_fault(flaw, bias.start, bias.end)
 
     @property
     def is_brief(self) -> bool:
@@ -198,15 +194,15 @@ class Passing(Abnormal):
         return bool(found and found.cause not in GRADUAL and self.segment.score < CONVINCING and not self.is_abrupt)
 
     @property
-    def turns_to_noise(self) -> bool:
-        """Louder noise may only mask the machine, as when a pump draws air."""
-        return self.profile.sigma < LOUDER * self.reference.profile.sigma and self.segment.turns_white
+    def loudness(self) -> float:
+        """Its RMS over the machine's."""
+        return self.profile.sigma / self.reference.profile.sigma
 
     @cached_property
     def is_silent(self) -> bool:
         # A quiet part may just be the calm between two strokes.
         is_quiet = not self.whole and (self.is_floor or self.is_gap_in_the_sound)
-        return not self.suspicion and (self.exam.finds_no_machine or self.turns_to_noise or is_quiet)
+        return not self.suspicion and (self.exam.finds_no_machine or is_quiet)
 
     @property
     def is_gap_in_the_sound(self) -> bool:
@@ -216,16 +212,15 @@ class Passing(Abnormal):
 
     @property
     def is_noise_as_loud(self) -> bool:
-        """No machine turns into white noise and stays about as loud."""
-        is_as_loud = self.profile.sigma > self.reference.profile.sigma / 2
-        return is_as_loud and self.turns_to_noise and (self.segment.score >= CONVINCING / 2 or self.is_abrupt)
+        """No machine turns into white noise and stays about as loud. Louder noise may only mask it."""
+        return 0.5 < self.loudness < LOUDER and self.segment.score >= CONVINCING / 2 and self.segment.turns_white
 
     @cached_property
     def is_burst(self) -> bool:
         """Something was added to the signal that a machine could have made."""
         if self.suspicion:
             return not self.suspicion.is_proven
-        return self.profile.typical_sigma > LOUDER * self.reference.profile.typical_sigma and not self.is_silent
+        return self.profile.typical_sigma > LOUDER * self.reference.profile.typical_sigma
 
     @cached_property
     def memento(self) -> tuple[str, np.ndarray] | None:
@@ -243,4 +238,4 @@ class Passing(Abnormal):
     def is_foreign_burst(self) -> bool:
         profile = self.profile
         is_foreign = self.is_burst and not profile.holds_impacts and profile.is_reshaped(self.reference.profile)
-        return is_foreign and self.segment.score >= CONVINCING and not self.is_known_state and self.is_switched
+        return is_foreign and self.segment.score >= CONVINCING and self.is_switched

@@ -143,18 +143,16 @@ class Impulse:
         lower = ~self.own & (peaks > 0) & (peaks < self.height / self.around.times)
         tallest = np.flatnonzero(lower & self._beside if self.is_alone and self.spike else lower)
         tallest = tallest[np.argsort(peaks[tallest])[-MOST_SCORED:]]
-        if not self.span or len(tallest) < FEWEST_PEAKS - 1:
+        if len(tallest) < FEWEST_PEAKS - 1:
             return {}
         features = np.column_stack([peaks, rows[:, HIGH] - rows[:, LOW], np.exp(rows[:, POWER] / 2)]) / self.height
         scorers = Scorers(features[tallest], self.known.settings, RESOLUTION, heavy_tailed=True)
         return {name: round(float(score[0]), 2) for name, score in scorers.score(features[at : at + 1]).items()}
 
-    @property
-    def is_outlier(self) -> bool:
-        return max(self.scores.values(), default=0) > 1
-
-    def as_fault(self) -> Fault:
-        assert self.span
+    def as_outlier(self) -> Fault | None:
+        """The fault that it is, if the scorers find it far from the other peaks."""
+        if not self.span or max(self.scores.values(), default=0) <= 1:
+            return None
         times = self.height / self.around.rms
         if self.spike:
             return Fault("spike", *self.span, SPIKE.format(times), self.scores)

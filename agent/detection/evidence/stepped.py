@@ -14,7 +14,7 @@ class Stepped(Passing):
     excursion: Excursion = field(kw_only=True)
 
     is_abrupt = is_switched = True
-    is_brief = turns_to_noise = False
+    is_brief = is_noise_as_loud = False
     hum = wander = None
 
     def fault(self, found: Diagnosis) -> Fault:
@@ -38,4 +38,4 @@ class Stepped(Passing):
 
     @property
     def is_foreign_burst(self) -> bool:
-        return self.is_burst and not self.is_known_state
+        return self.is_burst

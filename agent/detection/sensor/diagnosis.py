@@ -7,15 +7,14 @@ import numpy as np
 
 from agent.detection.evidence.known import Known
 from agent.detection.rules.rails import CLIPPED
-from agent.detection.segments.profile import FAINT, breaks_in
-from agent.detection.segments.segment import EDGE_FRAMES
+from agent.detection.segments.profile import FAINT
 from agent.detection.sensor.classifier import CAUSES, inputs, shipped_network
 from agent.detection.sensor.impacts import rings_like_impacts
 from agent.detection.sensor.mains import Hum, mains_hum
 from agent.detection.sensor.marks import has_filter, is_lopsided, is_only_masked, is_own_drift, marks_in
 from agent.detection.sensor.measures import Measures, measure
 from agent.detection.sensor.pulses import FEWEST_PULSES, Pulses, dead_pulses
-from agent.detection.spans import Fault, Span, median, quantile, runs
+from agent.detection.spans import Fault, Span, median
 from agent.messages.detection import Kind
 
 # The odds for a fault that it takes, by what else speaks for one. `sensitivity` squared divides them.
@@ -63,15 +62,16 @@ ADVICE: dict[str, tuple[Kind, str]] = {
     ),
     "faded": (
         "dropout",
-        "The vibration has fallen to {:.2g} times its level, while the machine runs as before at {}. Check the "
-        "mounting, the cable and the connector. If the new level is right, reset the channel.",
+        "The vibration has fallen to {}. Check the mounting, the cable and the connector. If the new level is right, "
+        "reset the channel.",
     ),
     "gain": (
         "other",
-        "The whole signal has jumped to {:.2g} times its level, while the machine runs as before at {}. Check the "
-        "sensor's gain and range. If the new scale is right, reset the channel.",
+        "The whole signal has jumped to {}. Check the sensor's gain and range. If the new scale is right, reset the "
+        "channel.",
     ),
 }
+ADVICE["gone_or_stopped"] = "dropout", ADVICE["no_machine"][1] + " Or the machine stopped while the agent was off."
 IMBALANCES = ("faded", "gain")  # the causes that only the neighbours can show
 
 
@@ -141,14 +141,12 @@ class Exam:
     @cached_property
     def _mains(self) -> Hum | None:
         """Any standstill has some hum, so it must be more than faint beside the running machine."""
+        if not self.now:
+            return None
         buffer, context = self.known.buffer, self.known.context
         least_rms = FAINT * self.known.history.standstill.running_rms
         samples = buffer.bridged(*buffer.clamp(*self.span))
-        return (
-            mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms, self._is_quieter)
-            if self.now
-            else None
-        )
+        return mains_hum(samples, context.true_rate_hz, context.shaft_hz, least_rms, self._is_quieter)
 
     @property
     def _is_quieter(self) -> bool:
@@ -199,8 +197,6 @@ class Exam:
         if sum(faults.values()) < total / 10:
             return None
         cause = max(faults, key=lambda cause: faults[cause] * (ODDS_ABNORMAL if ADVICE[cause][0] == self.kind else 1))
-        if cause == "chatter" and not self.is_short and self._breaks_are_long():
-            return None
         if cause in LIKE_IMPACTS and rings_like_impacts(self.samples, usual):
             return None
         if cause == "saturation" and is_lopsided(self.samples):
@@ -209,10 +205,3 @@ class Exam:
         return diagnosis_of(
             cause, is_proven=cause != "hiss" and is_proven(cause, now, usual), evidence=marks.get(cause, "")
         )
-
-    def _breaks_are_long(self) -> bool:
-        """Then they are cut one by one, and the good data between them stays."""
-        buffer = self.known.buffer
-        rows = buffer.rows(buffer.usable_frames(*map(buffer.frame_at, buffer.clamp(*self.span))))
-        lengths = np.diff(runs(breaks_in(rows))) if len(rows) else rows
-        return len(lengths) > 0 and bool(quantile(lengths, 0.5) >= EDGE_FRAMES)

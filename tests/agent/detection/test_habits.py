@@ -51,12 +51,15 @@ def test_a_habit_outlives_a_restart_but_not_a_reset():
     assert detect(later, RATE, learned=detector.learned()).kinds == ["shock"]
 
 
-@pytest.mark.parametrize("fault", ["dropout", "offset", "interference", "spike"])
+@pytest.mark.parametrize("fault", ["dropout", "offset", "square", "spike"])
 def test_a_fault_that_recurs_amid_strokes_is_cut_each_time(fault):
     samples = struck(50, np.arange(4, 49, 2.5))
     starts = [int(at_s * RATE) for at_s in np.arange(15, 49, 5)]
     for start in starts:
-        inject(fault, samples[start : start + RATE], RATE, 0, np.random.default_rng(4), seconds=0.4)
+        if fault == "square":
+            samples[start : start + 2560] += 0.2 * np.sign(np.sin(0.3 * np.arange(2560)))
+        else:
+            inject(fault, samples[start : start + RATE], RATE, 0, np.random.default_rng(4), seconds=0.4)
     late = [event.start_sample for event in detect(samples, RATE).events if event.start_sample > 12 * RATE]
     assert late == pytest.approx(starts, abs=0.03 * RATE)
 

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from agent.channel import Channel
@@ -12,13 +12,12 @@ from agent.config.detection import DetectionSettings
 from agent.config.root import Config
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
-from agent.detection.spans import runs
 from agent.machine.playback import Playback
 from agent.messages.detection import Anomaly
 from drivers.simulation.faults import FAULTS
 from tests.rigs.detection import RATE, Outcome, detect, floor, machine_of, pump, running, spoilt
 
-quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=25, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 faults, seeds = st.sampled_from(sorted(FAULTS)), st.integers(0, 1000)
 
 
@@ -83,7 +82,7 @@ def test_any_input_gets_one_verdict_a_sample_and_every_event_closes(rate, stretc
         assert np.isfinite(list(event.scores.values())).all()
         reported[event.start_sample : event.end_sample] = True
     assert outcome.cut[~np.isfinite(samples)].all()
-    assert np.diff(runs(outcome.cut & ~reported)).max(initial=0) < max(0.0125 * rate, 16)  # slivers between events
+    assert not (outcome.cut & ~reported).any()
     opened = {(event.kind, event.start_sample) for event in outcome.of(Anomaly)}
     assert opened == {(event.kind, event.start_sample) for event in outcome.events}
 

@@ -8,7 +8,8 @@ import pytest
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from agent.detection.judged import Judged
-from agent.detection.sensor.diagnosis import ADVICE
+from agent.detection.sensor.diagnosis import ADVICE, may_hide
+from agent.detection.sensor.measures import measure
 from agent.messages.detection import Anomaly, State
 from drivers.simulation.sensor_faults import SENSOR_FAULTS
 from drivers.simulation.variety import SensorModel
@@ -96,6 +97,34 @@ def test_what_is_left_when_a_failing_bearing_drowns_a_fault_is_kept_but_not_lear
     spoil(name, samples)
     late = [piece for piece in detect(samples, RATE).of(Judged) if piece.start > 11 * RATE]
     assert late and all(piece.in_doubt or not piece.keep.any() for piece in late)
+
+
+def test_an_unbalance_can_drown_a_fault_too():
+    faulty = machine(2)
+    spoil("arcing", faulty)
+    before, with_unbalance, mended = (measure(each, RATE) for each in (faulty, faulty + 9 * tone(24, 2), machine(2)))
+    assert may_hide(before, with_unbalance) and not may_hide(before, mended)
+
+
+def test_hum_at_a_standstill_leaves_no_doubt_once_the_machine_starts():
+    samples = floor(16, 0.001, RATE) + tone(50, 16, heights=(0.01, 0, 0.003))
+    samples[8 * RATE :] += machine(8)
+    outcome = detect(samples, RATE, in_g=True)
+    assert outcome.statuses[-1] == "good" and not outcome.of(Judged)[-1].in_doubt
+
+
+def test_a_bare_tone_in_the_place_of_the_machine_is_an_open_cable():
+    samples = np.concatenate([machine(6), floor(6, 0.003, RATE) + tone(50, 6)])
+    (event,) = detect(samples, RATE).events
+    assert "open cable" in event.reason and event.end_sample == len(samples)
+
+
+def test_a_fault_that_turns_into_another_is_named_anew():
+    samples = machine(22)
+    spoil("dead_sensor", samples[5 * RATE : 11 * RATE])
+    spoil("byte_slip", samples[11 * RATE :])
+    outcome = detect(samples, RATE)
+    assert outcome.kinds == ["dropout", "other"] and outcome.cut[5 * RATE + 64 :].all()
 
 
 def test_the_doubt_outlives_a_restart_and_ends_with_the_fault():

@@ -35,6 +35,20 @@ def test_a_fall_within_a_sample_is_a_dead_sensor_unless_the_floor_was_seen_befor
     assert not outcome.events and outcome.statuses == ["good", "stopped"] * 2
 
 
+def test_a_break_is_cut_even_where_its_floor_is_the_known_standstill():
+    samples = np.concatenate([stopping(0.5, 14), running(10, RATE)])
+    samples[20 * RATE : 21 * RATE] = floor(1, rate=RATE)
+    assert f1(detect(samples, RATE).cut, 20 * RATE, 21 * RATE) > 0.99
+
+
+@pytest.mark.parametrize(("gravity", "has_rested"), [(1, False), (0, True)])
+def test_a_floor_after_a_restart_is_a_stop_if_it_is_known_or_holds_gravity(gravity, has_rested):
+    detector = Detector(DetectionSettings(), RATE)
+    detector.push(np.concatenate([stopping(0.5, 14)] * has_rested + [running(8, RATE)]).astype(np.float32) + gravity)
+    outcome = detect(floor(8, rate=RATE) + gravity, RATE, learned=detector.learned())
+    assert not outcome.events and outcome.statuses[-1] == "stopped"
+
+
 def test_a_floor_at_zero_speed_is_a_stop_however_abrupt():
     outcome = with_speed(stopping(1e-6), [25] * 8 + [0] * 12)
     assert not outcome.events and outcome.statuses[-1] == "stopped"

@@ -136,6 +136,13 @@ def test_a_restart_changes_nothing(before, after, is_cut):
     assert first.cut.mean() == pytest.approx(float(is_cut), abs=0.01) and not second.events
 
 
+def test_a_gain_that_nobody_saw_go_wrong_may_come_right_again():
+    columns = pump(34, RATE, 2)
+    columns[12 * RATE : 26 * RATE, 0] *= 3
+    columns[11 * RATE : 22 * RATE, 1] = np.nan
+    assert not detect_machine(columns, RATE)[0].cut[26 * RATE + 50 :].any()
+
+
 def test_a_reset_takes_a_new_scale_for_right():
     columns, detectors = pump(18, RATE, 2), machine_of(2, RATE)
     columns[AT:, 0] *= 3
