@@ -64,9 +64,13 @@ class Stretch:
     def profile(self) -> Profile:
         return self.segment.profile
 
+    @property
+    def _is_standstill(self) -> bool:
+        return self.known.history.standstill.is_floor(self.profile, self.segment.rows)
+
     @cached_property
     def is_silent(self) -> bool:
-        return self.known.history.standstill.is_floor(self.profile) and not self.suspicion
+        return self._is_standstill and not self.suspicion
 
     @property
     def joins_on(self) -> bool:
@@ -76,7 +80,7 @@ class Stretch:
     @property
     def is_silent_unseen(self) -> bool:
         """The machine's vibration went while nobody was looking."""
-        return not self.joins_on and self.is_silent and self.known.history.standstill.is_floor(self.profile)
+        return not self.joins_on and self.is_silent and self._is_standstill
 
     @property
     def shaft_turns(self) -> bool | None:

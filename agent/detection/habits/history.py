@@ -26,7 +26,7 @@ class MachineHistory:
     def forget(self) -> None:
         bands = self._buffer.framer.bands
         self._power, self._at_rest, self._steady, self._unseen_s = np.inf, False, 0, 0.0
-        self.standstill, self.states = Standstill(self._context), OperatingStates(bands)
+        self.standstill, self.states = Standstill(self._context, self._buffer.length), OperatingStates(bands)
         self._memories = {name: HabitMemory(bands + 2) for name in ("knocks", "bursts", "hisses")}
         self.accords = Accords()
         self.hears_machine = False  # it runs, and the signal is more than the sensor's own noise
@@ -58,7 +58,7 @@ class MachineHistory:
         if self._steady > 2 and self._unseen_s < STEADY_S:
             return
         profile = Profile.of(rows)
-        self.standstill.follow(profile, self._unseen_s)
+        self.standstill.follow(profile, rows, self._unseen_s)
         self.states.add(profile, self._unseen_s)
         has_tones = np.abs(rows[:, ECHO][:, : LAGS // 2].mean(axis=0)).max() > TONAL  # at lags that no filter reaches
         is_loud = self._context.in_g and profile.typical_sigma > 3 * FAINTEST_MACHINE_G

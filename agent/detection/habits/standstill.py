@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from agent.detection.context import ChannelContext
+from agent.detection.features import MEAN
 from agent.detection.judged import Learned
 from agent.detection.segments.profile import Profile
 
@@ -20,8 +21,8 @@ FAINTEST_MACHINE_G = 0.01  # white noise below it is no running machine, even if
 
 
 class Standstill:
-    def __init__(self, context: ChannelContext) -> None:
-        self._context = context
+    def __init__(self, context: ChannelContext, frame_length: int) -> None:
+        self._context, self._frame_length = context, frame_length
         self.running_rms = 0.0  # of a typical frame while the machine runs; 0 until it is known
         self.stopped = False
         self._latest = self._quietest = math.inf  # typical standard deviations
@@ -29,10 +30,10 @@ class Standstill:
         self._running_hz = 0.0
         self._contradicted_s = 0.0  # for how long the signal has been a floor at full speed
 
-    def follow(self, profile: Profile, seconds: float) -> None:
+    def follow(self, profile: Profile, rows: np.ndarray, seconds: float) -> None:
         """Take in the frames that were just kept."""
         context, sigma = self._context, profile.typical_sigma
-        floor = self.is_floor(profile)
+        floor = self.is_floor(profile, rows)
         if self.stopped and not floor:
             floor = sigma < RESTARTED * self._quietest < self.running_rms
         self.stopped = floor or context.measured_hz == 0
@@ -52,13 +53,19 @@ class Standstill:
         """Whether the machine is neither at rest nor on its way there."""
         return not self.stopped and RESTARTED * profile.typical_sigma > self.running_rms
 
-    def is_floor(self, profile: Profile) -> bool:
-        """Whether this is what the sensor gives with no machine to feel."""
+    def is_floor(self, profile: Profile, rows: np.ndarray) -> bool:
+        """Whether these frames are what the sensor gives with no machine to feel."""
         running, sigma = self.running_rms, profile.typical_sigma
         if not running:
-            return self._context.in_g and bool(self.shaft_turns) and profile.is_white and sigma < FAINTEST_MACHINE_G
+            is_faint = self._context.in_g and sigma < FAINTEST_MACHINE_G
+            return is_faint and bool(self.shaft_turns) and profile.is_white and not self._has_slow_tone(profile, rows)
         quiet = sigma < QUIET * running
         return sigma < SILENT * running or (quiet and (profile.is_noise or self.is_rest(profile)))
+
+    def _has_slow_tone(self, profile: Profile, rows: np.ndarray) -> bool:
+        """A smooth machine may show nothing but its first order, in the lowest band or in the frames' means."""
+        slow_power = float(rows[:, MEAN].var(dtype=float)) * self._frame_length / profile.sigma**2
+        return max(slow_power, math.exp(profile.bands[0] - profile.bands[1])) > 4
 
     def is_rest(self, profile: Profile) -> bool:
         return self._rest is not None and profile.resembles(self._rest)

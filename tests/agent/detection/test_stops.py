@@ -49,6 +49,13 @@ def test_a_floor_after_a_restart_is_a_stop_if_it_is_known_or_holds_gravity(gravi
     assert not outcome.events and outcome.statuses[-1] == "stopped"
 
 
+@pytest.mark.parametrize(("height", "hz"), [(0, 25), (0.02, 24.7), (0.004, 5), (0.006, 98)])
+@pytest.mark.parametrize("rate", [2000, 12_000])
+def test_faint_noise_at_full_speed_is_a_dead_sensor_unless_it_holds_the_first_order(rate, height, hz):
+    samples = floor(6, 0.002, rate) + height * np.sin(2 * np.pi * hz * np.arange(6 * rate) / rate)
+    assert detect(samples, rate, speed=(hz, True), in_g=True).kinds == ["dropout"] * (not height)
+
+
 def test_a_floor_at_zero_speed_is_a_stop_however_abrupt():
     outcome = with_speed(stopping(1e-6), [25] * 8 + [0] * 12)
     assert not outcome.events and outcome.statuses[-1] == "stopped"
