@@ -202,7 +202,8 @@ class SegmentJudge:
 
     def _judge_disturbance(self, disturbance: Disturbance, reference: RecentReference) -> int | None:
         """A train is judged as a whole, then the segments that have passed, then a last one that goes on."""
-        segments, last = disturbance.segments, disturbance.segments[-1]
+        segments = disturbance.segments
+        last = next((each for each in segments if not each.has_exit), segments[-1])  # a sliver may follow it
         self._impulses.flag([n for each in segments if len(each.numbers) <= EDGE_FRAMES for n in each.numbers.tolist()])
         if not disturbance.is_over and self._may_wait(segments[0]):
             return disturbance.first_frame
