@@ -6,7 +6,7 @@ from agent.config.detection import DetectionSettings
 from agent.detection.features import CREST, ECHO, KURTOSIS, LEVEL, MEAN, MEAN_FREQUENCY, POWER
 from agent.detection.judged import Learned
 from agent.detection.ring import Ring
-from agent.detection.segments.asw import Window, doubt, find_windows
+from agent.detection.segments.asw import Window, doubt
 from agent.detection.segments.profile import Profile
 from agent.detection.segments.scorers import Scorers
 from agent.detection.segments.window_space import FEWEST_WINDOWS, WindowSpace, moments
@@ -58,10 +58,6 @@ class RecentReference:
         rows, (bias, unit) = learned["reference"].astype(float), learned["bias_and_unit"]
         rows[:, MEAN] = rows[:, MEAN] * unit + bias
         return cls(rows, settings)
-
-    def explains(self, rows: np.ndarray) -> bool:
-        """Whether nothing in these frames strays from it."""
-        return bool(self.spaces) and not find_windows(self.describe(rows), self.spaces, self.settings.sensitivity)
 
     def describe(self, rows: np.ndarray) -> np.ndarray:
         """The columns that are scored, with the mean as a bias in standard deviations."""

@@ -7,6 +7,7 @@ from agent.config.detection import DetectionSettings
 from agent.detection import features
 from agent.detection.features import Framer
 from agent.detection.ring import Ring
+from agent.detection.segments.asw import find_windows
 from agent.detection.segments.reference import RecentReference
 
 
@@ -49,4 +50,7 @@ def test_the_reference_keeps_its_frames_in_any_unit_and_tells_a_louder_machine(g
     np.testing.assert_allclose(
         reference.learned()["reference"][:, features.POWER :], rows[:, features.POWER :], atol=0.002
     )
-    assert reference.explains(same) and not reference.explains(louder)
+    assert [bool(find_windows(reference.describe(each), reference.spaces, 1)) for each in (same, louder)] == [
+        False,
+        True,
+    ]
