@@ -18,7 +18,6 @@ LEAST_SHARE = 0.001  # fewer samples than this on a rail change no summary
 PILE_UP = 5  # times as many samples on a rail as on the three values next to it; a quantised sine reaches 3
 LINGER_S = 0.15  # an overload is over when the rails were left alone for this long
 LOOKBACK_S = 0.1  # is searched again with each new piece
-APART = 0.4  # of the range: an extreme this far from the next value is a sampled tone's
 RANGE_S = 10.0  # the ends of the range count as rails for this long after values wrapped around
 
 CLIPPED = "The signal ran into the limit of the sensor's range. Lower the gain or fit a sensor with more range."
@@ -72,11 +71,11 @@ class Rails:
         if len(values) < 8:  # the pile on each side is compared with three values beside it
             return
         for side in (-1, 1):
-            (inner, value), (*beside, count) = values[::side][-2:].tolist(), counts[::side][-4:].tolist()
+            value, (*beside, count) = float(values[::side][-1]), counts[::side][-4:].tolist()
             # Fewer will do with one rail known, or where no other value comes twice.
             fewest = FEWEST_HITS // 2 if self._values or counts[1:-1].max() == 1 else FEWEST_HITS
             is_pile = count >= max(fewest, LEAST_SHARE * len(samples), PILE_UP * sum(beside) / len(beside) - 2)
-            if is_pile and value not in self._values and abs(value - inner) <= APART * (values[-1] - values[0]):
+            if is_pile and value not in self._values:
                 before = self._buffer.kept(position - 4 * self._lookback, position, raw=True)
                 if len(runs(samples == value)) >= max(fewest // 2, 2) and not (side * before > side * value).any():
                     self._values.add(value)

@@ -10,7 +10,7 @@ from agent.detection.spans import Span, quantile
 
 # A seed's mean square distance from the centre: at least this, and this many times what the reference reaches.
 LEAST_DISTANCE, TIMES_REACHED = 1.5, 1.5
-RETURN_FRAMES = 4  # this many frames like the reference end a window
+RETURN_FRAMES = 6  # this many frames like the reference end a window
 WILD = 3  # times as far as the reference's frames reach: abnormal whichever way it strays
 SURE_FRAMES = 12
 MOST_DOUBT = 2.0
@@ -18,7 +18,6 @@ MOST_WINDOWS = 64
 ROUNDS = 3  # of moving the anchors
 REACHED = 0.95  # the quantile of the reference's frames that a vote must lie well beyond
 LEAST_BORDER = 0.15  # of the way from the reference to the window
-UNSURE_FRAMES, MOST_UNSURE = 6, 1.5  # more frames to wait for, where the reference's scatter reaches the border
 SHADOW, FAINT_SCORE = 8, 3.0  # a neighbour's score is a shadow below a window's by that ratio, or below this
 
 
@@ -88,24 +87,21 @@ def _grow(frames: np.ndarray, least: np.ndarray, most: np.ndarray, seed: Window,
         votes = np.minimum(np.maximum(along / border - 1, least), most).tolist()
         seeded = [0.0, *votes[seed.start : seed.end], 0.0]
         heart = seed.start + max(range(len(seed)), key=lambda at: sum(seeded[at : at + 3]))
-        # The less a single frame can tell, the longer a window must wait for more.
-        scatter = float(own @ own) / len(own) - (float(own.sum()) / len(own)) ** 2
-        patience = RETURN_FRAMES + UNSURE_FRAMES * min(scatter / border**2, MOST_UNSURE**2)
-        grown = Window(heart - _reach(votes[:heart][::-1], patience), heart + 1 + _reach(votes[heart + 1 :], patience))
+        grown = Window(heart - _reach(votes[:heart][::-1]), heart + 1 + _reach(votes[heart + 1 :]))
         if grown == window:
             break
         window = grown
     return window
 
 
-def _reach(votes: list[float], patience: float) -> int:
-    """How many votes give the best tally, before it has fallen from there by `patience`."""
+def _reach(votes: list[float]) -> int:
+    """How many votes give the best tally, before it has fallen from there by RETURN_FRAMES."""
     tally, best, reach = 0.0, 0.0, 0
     for count, vote in enumerate(votes, 1):
         tally += vote
         if tally > best:
             best, reach = tally, count
-        elif best - tally >= patience:
+        elif best - tally >= RETURN_FRAMES:
             break
     return reach
 

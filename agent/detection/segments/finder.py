@@ -54,10 +54,6 @@ def find_disturbances(
     reference.score(others, described)
     abnormal = merge_neighbours([window for window in others if window.score > 1 or window.end > last])
 
-    if len(abnormal) > 1 and len(abnormal[-1]) <= EDGE_FRAMES and abnormal[-2].end + EDGE_FRAMES > abnormal[-1].start:
-        end = abnormal.pop().end  # too few frames to tell whether they are something else
-        abnormal[-1].end = end
-
     found: list[Disturbance] = []
     calm, calm_from = max(buffer.frames_in(CALM_S), CALM_FRAMES), -math.inf
     seen_from = max(since, buffer.origin_frame or since)
@@ -81,10 +77,6 @@ def _rings_down(rows: np.ndarray, described: np.ndarray, reference: RecentRefere
     half = (len(power) + 1) // 2
     if power.max() < IMPULSE or (len(power) > EDGE_FRAMES and power[:half].sum() < IMPULSE * power[half:].sum()):
         return False
-    if len(power) > 2 * EDGE_FRAMES:
-        tail, bias = float(quantile(power[half:], 0.5)), float(quantile(described[half:, 0], 0.5))
-        if tail < FLOOR**2 or bias**2 > max(tail, 1):
-            return False  # a break or a bias follows it
     return bool(
         described[:, 0] @ described[:, 0] < power.sum() / IMPULSE and rows[:, POWER].min() > reference.dead_power
     )
@@ -94,11 +86,7 @@ def _breaks(segment: Segment, rows: np.ndarray, reference: RecentReference) -> l
     """A window may take in several breaks of a loose contact, or one break and the machine's own doing beside it."""
     dead = rows[:, POWER] < reference.dead_power
     spans = [(start, end) for start, end in runs(dead).tolist() if end - start > 1]
-    if (
-        not spans
-        or (len(spans) == 1 and len(rows) - dead.sum() <= 2 * EDGE_FRAMES)
-        or np.count_nonzero(dead) > sum(b - a + 1 for a, b in spans)
-    ):
+    if not spans or (len(spans) == 1 and len(rows) - dead.sum() <= 2 * EDGE_FRAMES):
         return [segment]
     fading = ~dead & (rows[:, POWER] < reference.faintest_power)
     contrast = quantile(rows[~dead, POWER], 0.5) - quantile(rows[dead, POWER], 0.5)

@@ -1,5 +1,7 @@
 """What the machine has been like lately: a bounded ring of clean frames."""
 
+import math
+
 import numpy as np
 
 from agent.config.detection import DetectionSettings
@@ -35,15 +37,14 @@ class RecentReference:
         self.least_spread = least_spread(rows.shape[1])
         self.bias = centre_of(rows[:, MEAN])
         self._fitted_at, self._strayed = 0, False
-        self._unit = float(np.exp(quantile(rows[:, POWER], 0.5) / 2))
+        self._unit = math.exp(quantile(rows[:, POWER], 0.5) / 2)
         self._offsets = np.zeros(rows.shape[1], np.float32)
         self._offsets[[POWER, LEVEL]] = 2 * np.log(self._unit)
         self._append(rows)
         self._fit()
 
     def learn(self, rows: np.ndarray) -> None:
-        # A break too short to be cut must not teach the reference that breaks are normal.
-        self._append(rows[rows[:, POWER] > self.dead_power])
+        self._append(rows)
         self.bias = (float(rows[:, MEAN].sum(dtype=float)) + BIAS_WEIGHT * self.bias) / (len(rows) + BIAS_WEIGHT)
         due = self._fitted_at if self._fitted_at < CAPACITY else CAPACITY * (1 if self._strayed else CALM_REFITS)
         if self._ring.end - self._fitted_at >= due:
@@ -109,7 +110,7 @@ class RecentReference:
         some = rows[:: len(rows) // FITTED_FRAMES + 1].astype(float)
         self.profile = Profile.of(some)
         # With the swings that are slower than a frame: what a bias is measured against.
-        self.rms = float(np.hypot(self.profile.sigma, rows[:, MEAN].std(dtype=float) * self._unit))
+        self.rms = math.hypot(self.profile.sigma, float(rows[:, MEAN].std(dtype=float)) * self._unit)
         self.faintest_power = float(quantile(some[:, POWER], FAINTEST))
         self.dead_power = self.faintest_power + 2 * np.log(0.5)  # under half their RMS
         frames = rows[:, MEAN:].copy()

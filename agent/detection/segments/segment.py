@@ -80,7 +80,7 @@ class Segment:
     def turns_white(self) -> bool:
         """Whether it is white noise, and beyond doubt no more of the signal before."""
         before, inside = self._before, self._samples
-        if min(len(before), len(inside)) < 2 * SAMPLES_PER_WEIGHT or self.profile.holds_impacts:
+        if min(len(before), len(inside)) < 2 * SAMPLES_PER_WEIGHT:
             return False
         if _is_uncorrelated(before) or not _is_uncorrelated(inside):
             return False

@@ -13,10 +13,9 @@ from agent.detection.spans import MAD_TO_SIGMA, moving_mean, quantile, runs
 
 CORE_SHARE = 0.6  # of the frames are taken to be good
 LEAST_SHARE = 0.25  # with fewer good frames than this, the signal has no usual state to speak of
-ALIKE = 2.0  # mean square distance, in spreads
+NEAR = 2.0  # mean square distance, in spreads
 WIDEST_SPREAD = 2.5  # times the steps between neighbours, so that two states do not pass for one wide one
 SLOW = 1.5  # times the variation within frames
-RECURRING, STRAYS_MORE = 5, 3.0  # what strays this often is the machine's way, unless it strays this much further
 PARTS = 8  # the opening and the ending are each one of so many
 SMOOTHED_SHARE, SMOOTHED_FOR_WAVES = 1 / 32, 1 / 7  # of the frames are averaged before they are compared
 STEADY = 2.0  # the log power of a steady machine's frames lies within this span
@@ -31,19 +30,14 @@ def first_reference(rows: np.ndarray, settings: DetectionSettings) -> RecentRefe
     smoothed = max(int(len(rows) * (SMOOTHED_FOR_WAVES if swings else SMOOTHED_SHARE) / 2), 2) * 2 + 1
     in_core = _core(rows, smoothed)
     core = RecentReference(rows[in_core], settings)
-    frames, single = core.describe(rows), core.spaces[0]
-    windows = find_windows(frames, core.spaces, 1.0)
-    if not windows and in_core.mean() > 1 - 1 / PARTS:
-        return core
-    weights = [len(w) * np.sum(single.standardise(frames[w.start : w.end].mean(axis=0)) ** 2) for w in windows]
-    usual = STRAYS_MORE * sorted(weights)[-RECURRING] if len(weights) >= RECURRING else 0
+    windows = find_windows(core.describe(rows), core.spaces, 1.0)
     clean = np.ones(len(rows), bool)
-    for window, weight in zip(windows, weights, strict=True):
-        if weight > usual or (not swings and Profile.of(rows[window.start : window.end]).is_floor_beside(core.profile)):
-            clean[max(window.start - 1, 0) : window.end + 1] = False
-    return (
-        RecentReference(rows[clean], settings) if clean.sum() >= max(FEWEST_FRAMES, LEAST_SHARE * len(rows)) else core
-    )
+    for window in windows:
+        clean[max(window.start - 1, 0) : window.end + 1] = False
+    is_all = not windows and in_core.mean() > 1 - 1 / PARTS
+    if is_all or clean.sum() < max(FEWEST_FRAMES, LEAST_SHARE * len(rows)):
+        return core
+    return RecentReference(rows[clean], settings)
 
 
 def _swings(rows: np.ndarray) -> bool:
@@ -58,7 +52,7 @@ def _without_breaks(rows: np.ndarray) -> np.ndarray:
     alive = ~(dead | np.roll(dead, 1) | np.roll(dead, -1))
     if not dead.any() or alive.sum() < FEWEST_FRAMES:
         return rows
-    in_many_pieces = np.diff(runs(alive)).max() < 2 * alive.sum() / RECURRING
+    in_many_pieces = np.diff(runs(alive)).max() < (1 - CORE_SHARE) * alive.sum()
     power, machine = rows[alive, POWER], Profile.of(rows[alive])
     steady = quantile(power, 1 - 1 / PARTS) - quantile(power, 1 / PARTS) < STEADY and not machine.holds_impacts
     return (
@@ -80,7 +74,7 @@ def _core(rows: np.ndarray, length: int) -> np.ndarray:
     def distance_from(some: np.ndarray) -> np.ndarray:
         return (((windows - quantile(some, 0.5)) / spread) ** 2).mean(axis=1)
 
-    opening = distance_from(windows[: len(rows) // PARTS]) < ALIKE
+    opening = distance_from(windows[: len(rows) // PARTS]) < NEAR
     comes_back = opening[-len(rows) // (2 * PARTS) :].mean() > 0.5
     if (
         opening.sum() >= FEWEST_FRAMES
@@ -88,4 +82,4 @@ def _core(rows: np.ndarray, length: int) -> np.ndarray:
     ):
         return opening
     distance = distance_from(windows)
-    return distance <= max(quantile(distance, max(CORE_SHARE, FEWEST_FRAMES / len(rows))), CORE_SHARE * ALIKE)
+    return distance <= max(quantile(distance, max(CORE_SHARE, FEWEST_FRAMES / len(rows))), CORE_SHARE * NEAR)

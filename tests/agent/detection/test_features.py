@@ -9,6 +9,8 @@ from agent.detection.features import Framer
 from agent.detection.ring import Ring
 from agent.detection.segments.asw import find_windows
 from agent.detection.segments.reference import RecentReference
+from agent.messages.detection import State
+from tests.rigs.detection import detect_snapshots
 
 
 def frames_of(framer, samples):
@@ -54,3 +56,7 @@ def test_the_reference_keeps_its_frames_in_any_unit_and_tells_a_louder_machine(g
         False,
         True,
     ]
+
+
+def test_samples_too_small_for_a_normal_float_are_judged_like_any_others():
+    assert detect_snapshots(np.random.default_rng(0).normal(0, 1e-44, (3, 1000)), 1000).of(State)
