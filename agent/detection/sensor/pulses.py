@@ -105,8 +105,9 @@ def _pulse(swing: np.ndarray, start: int, end: int, sigma: float, shows_ringing:
         return _Pulse((start, end), height, stays and is_steep, stays and not is_steep)
     # Ringing goes on to the other side, lower each time. A wrong word or a pair of pulses ends from its full height.
     swings = len(runs(body > height / 3)) + len(runs(body < -height / 3))
-    ends_at_once = swings == 1 or (swings <= 3 and float(steps[-1]) > 0.7 * height)
-    least_edge = max(height / 2, (TALL if swings == 1 and length > 2 else 1.3 * TALL) * sigma)
+    ends_at_once = swings == 1 or (swings <= 3 and abs(float(body[-1])) > 0.7 * height)
+    # The ringing of a low impact is lost in the noise, and its first swing is left standing alone.
+    is_clear = height > (TALL if swings == 1 and length > 2 else 1.5 * TALL) * sigma
     before, after = (float(np.mean(swing[at : at + 2 * PAUSE] ** 2)) for at in (start - 2 * PAUSE, end))
     echo = after / min(max(before, sigma**2), sigma**2 + (height / 20) ** 2)
-    return _Pulse((start, end), height, shows_ringing and ends_at_once and edge > least_edge, echo=echo)
+    return _Pulse((start, end), height, shows_ringing and ends_at_once and is_clear and edge > height / 2, echo=echo)

@@ -42,6 +42,14 @@ def test_impacts_are_no_dead_pulses(name):
     assert dead_pulses(samples, RATE) is None
 
 
+@pytest.mark.parametrize("pitch", [0.3, 0.36, 0.42])
+def test_dense_impacts_that_are_just_growing_out_of_the_noise_are_no_dead_pulses(pitch):
+    rng, ringing = np.random.default_rng(0), np.exp(-STEPS / 5) * np.cos(2 * np.pi * pitch * STEPS)
+    for height in np.arange(3, 12, 0.5):
+        force = height * (np.arange(12_800) % 34 == 0) * rng.uniform(0.7, 1, 12_800)
+        assert dead_pulses(rng.standard_normal(12_800) + np.convolve(force, ringing)[:12_800], 6400) is None
+
+
 def test_a_few_smooth_pulses_raise_a_doubt():
     assert dead_pulses(with_pulses(np.hanning(60), 2, 0.1, 1.9)[0], RATE, lenient=True)
 
