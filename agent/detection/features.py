@@ -68,8 +68,10 @@ class Framer:
         # Centred and scaled first, so that float32 holds fourth powers in any unit and on any offset.
         high = rows[:, HIGH].astype(float)
         ends, spans = high + rows[:, LOW], high - rows[:, LOW]
-        centre, scale = np.float32(ends.sum() / 2 / count), float(spans.max()) or 1.0
-        scaled = samples - centre
+        centre, scale = np.float32(ends.sum() / 2 / count), float(high.max() - rows[:, LOW].min()) or 1.0
+        scaled, wildest = samples - centre, min(1e4 * scale, 1e38)
+        for beside in (scaled[: self.reach], scaled[-self.reach :]):  # the frames' own extremes say nothing of these
+            np.maximum(np.minimum(beside, wildest), -wildest, out=beside)
         scaled *= np.float32(1 / max(scale, 1e-30))
         frames = scaled[self.reach : self.reach + count * self.length].reshape(count, self.length)
         mean = frames @ self._averager

@@ -22,9 +22,15 @@ class WindowSpace:
         values, axes = np.linalg.eigh((own + covariance / length) / 2 / np.outer(least_spread, least_spread))
         whitener = (axes / np.sqrt(np.maximum(values, 0) + 1)) @ axes.T / least_spread[:, None]
         self.centre, self._whitener = centre.astype(np.float32), whitener.astype(np.float32)
-        self.points = self.standardise(windows.astype(np.float32))
-        self.reached = float(quantile((self.points * self.points).mean(axis=1), REACHED))  # mean square distance
+        points = self.standardise(windows.astype(np.float32))
+        self.reached = float(quantile((points * points).mean(axis=1), REACHED))  # mean square distance
+        self._points = points.clip(-1e4, 1e4).astype(np.float16)
         self.scorers: Scorers | None = None
+
+    @property
+    def points(self) -> np.ndarray:
+        """They are needed only when something strays, and are held in half precision until then."""
+        return self._points.astype(np.float32)
 
     def standardise(self, windows: np.ndarray) -> np.ndarray:
         return (windows - self.centre) @ self._whitener

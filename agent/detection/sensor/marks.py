@@ -44,6 +44,9 @@ def _in_values(swing: np.ndarray) -> Iterator[Mark]:
     # A sine spends a tenth of its time in each outer fortieth of its range. No smooth wave is much flatter.
     on_rail = max(counts[0], counts[-1]) / len(swing)
     yield Mark(on_rail / 0.12, BENT, f"{on_rail:.0%} of the samples lie on one limit.")
+    second, most = np.sort(np.append(1, np.diff(np.flatnonzero(np.diff(ordered, prepend=-np.inf, append=np.inf)))))[-2:]
+    share = most / len(swing)
+    yield Mark(min(share / 0.02, most / second / 4), BENT, f"{share:.0%} of the samples have one and the same value.")
     if not _is_tone(swing):
         # Noise reaches as far beyond its outer tenth as that lies from the middle.
         tail = min((highest - high) / (high - middle + 1e-9), (low - lowest) / (middle - low + 1e-9))

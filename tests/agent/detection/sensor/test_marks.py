@@ -51,6 +51,7 @@ def test_a_classifier_that_is_sure_cuts_nothing_that_lasts_without_a_mark(cause,
     [
         ("resting_on_a_rail", "lie on one limit"),
         ("filtered_clipping", "sharp limit"),
+        ("zero_filled_packets", "the same value"),
         ("stuck_bit", "skip some values"),
         ("interpolated_samples", "runs straight"),
         ("arcing", "jump"),
