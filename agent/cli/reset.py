@@ -50,8 +50,9 @@ def _saved_channels(targets: list[str], config: Config, folder: Path) -> list[st
 
 def _require_known(channels: list[str], config: Config | None) -> None:
     if config and (unknown := [name for name in channels if not config.can_have(name)]):
-        names = ", ".join(name for source in config.sources for name in source.channel_names)
-        raise UsageError(f"there is no channel {unknown[0]!r}; the config has {names}")
+        names = [machine.name for machine in config.machines if machine.name]
+        names += [name for source in config.sources for name in source.channel_names]
+        raise UsageError(f"there is no channel {unknown[0]!r} and no such machine; the config has {', '.join(names)}")
 
 
 def _reset_saved(channels: list[str], folder: Path) -> None:

@@ -44,7 +44,9 @@ class CommandDesk:
         if owner.name == target and owner.key in self._ledger.shelved:
             self._board.shelve(owner, 0)
             self._ledger.save()
-        return f"{target} is reset. What comes next is learned as normal and healthy."
+        verdict = self._equipment.verdict_on(owner)
+        stays = f" {owner.name} is still in alarm: {verdict.reason}" if verdict and verdict.status == "alarm" else ""
+        return f"{target} is reset. What comes next is learned as normal and healthy.{stays}"
 
     def _change(self, command: Command) -> Reply:
         owner, channels = self._find(command.target)
@@ -88,7 +90,7 @@ class CommandDesk:
         if not before:
             return f"{target} has no raised stage, so there is nothing to clear."
         if after == before:
-            return f"{target} stays at stage {after}, because its vibration is still that high."
+            return f"{target} stays at stage {after}, because the vibration that was measured last is still that high."
         return f"The stage of {target} fell from {before} to {after}. The healthy reference is kept."
 
     def _stage_of(self, channels: list[str]) -> int:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from agent.channel import Channel
+from agent.condition.rotation import NO_PULSES
 from agent.condition.standing import Standing
 from agent.condition.tacho import Tacho
 from agent.condition.wear.signs import Signs
@@ -122,9 +123,10 @@ class Machine:
         news, alarmed, self._news, self._alarmed = self._news, self._alarmed, None, False
         if not (self.identity.name and news):
             return []
-        state = verdict_of(
-            self.identity.name, {name: (each, self._standing(name)) for name, each in self._states.items()}
-        )
+        standings = {name: self._standing(name) for name in self._states}
+        state = verdict_of(self.identity.name, {name: (self._states[name], each) for name, each in standings.items()})
+        if self.identity.tacho and any(each and NO_PULSES in each.notes for each in standings.values()):
+            state.bad_channels = sorted([*state.bad_channels, self.identity.tacho])
         if self.state and not alarmed and _gist(state) == _gist(self.state):
             return []
         self.state = replace(state, gateway=news.gateway, time=news.time, since_sample=news.sample)
