@@ -5,8 +5,6 @@ import logging
 import os
 import signal
 import sys
-import threading
-import time
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
@@ -15,7 +13,6 @@ from agent.service.control import file_alias, process_alias
 from agent.service.service import Service
 
 M_ARENA_MAX = -8  # of glibc's mallopt
-TRIM_EVERY_S = 5.0
 SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
 
 
@@ -35,7 +32,7 @@ def run(args: Namespace) -> int:
     formatter = JournalFormatter() if _logs_to_journal() else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
     for handler in logging.getLogger().handlers:
         handler.setFormatter(formatter)
-    _keep_heap_small()
+    _share_one_heap()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     read_config = partial(config_from, args, need_sources=True)
     aliases = [process_alias(os.getpid()), *([file_alias(args.config, args.overrides)] if args.config else [])]
@@ -46,19 +43,10 @@ def run(args: Namespace) -> int:
     return service.run()
 
 
-def _keep_heap_small() -> None:
-    """glibc would give each thread a heap of its own, and keep the pages of large arrays that were freed."""
-    libc = ctypes.CDLL(None)
-    if not hasattr(libc, "malloc_trim"):
-        return
-
-    def give_back() -> None:
-        while True:
-            time.sleep(TRIM_EVERY_S)
-            libc.malloc_trim(0)
-
-    libc.mallopt(M_ARENA_MAX, 1)
-    threading.Thread(target=give_back, name="heap", daemon=True).start()
+def _share_one_heap() -> None:
+    """glibc would give each thread a heap of its own, and keep what that frees."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_ARENA_MAX, 1)
 
 
 def _logs_to_journal() -> bool:
