@@ -1,6 +1,7 @@
 """Taking out mains hum: the canceller beside a notch filter and MNE's `spectrum_fit`.
 
 The other two are told the grid's nominal frequency and its harmonics, and are given the whole recording at once.
+Of the windows from 2 to 20 s, `spectrum_fit` does best with 2 s.
 """
 
 import time
@@ -53,7 +54,7 @@ METHODS = {
     "Hum left in": lambda samples: samples,
     f"Notch filters, Q = {NOTCH_Q}": notch,
     "MNE `spectrum_fit`, its default of 10 s": spectrum_fit,
-    "MNE `spectrum_fit`, 4 s": lambda samples: spectrum_fit(samples, filter_length="4s"),
+    "MNE `spectrum_fit`, 2 s": lambda samples: spectrum_fit(samples, filter_length="2s"),
     "vibgate": detected,
 }
 
