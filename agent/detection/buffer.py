@@ -11,12 +11,12 @@ from agent.detection.spans import Span
 LARGEST_VALUE = 1e30  # beyond it, sums overflow: as good as infinite
 SAMPLES_S, FRAMES_S = 4.2, 7.0  # a verdict waits 4 s at most, and looks back from there
 FEWEST_FRAMES, SPARE_FRAMES = 96, 48  # a slow sensor needs more time for as many frames
-LOOK_BACK_S, LOOK_BACK_SAMPLES = 1.0, 4096  # before the samples that await their verdict: the longer of the two
-AT_A_STEP_S = 3.6  # of samples are at hand whenever the judge looks
-SIZES, SHRINK_AFTER = (
-    32,
-    16,
-)  # a tape comes in so many sizes, and gives back room that it has not used in so many lengths
+LOOK_BACK_S, LOOK_BACK_SAMPLES = 0.5, 4096  # before the samples that await their verdict: the longer of the two
+AT_A_STEP_S = 3.15  # of samples are at hand whenever the judge looks
+# The lengths that a tape may have, in capacities. Few sizes keep the heap in order. The last has room to spare, or a
+# full tape would slide at every append.
+SIZES = 0.23, 0.7, 0.9, 7 / 6
+SHRINK_AFTER = 16  # capacities of samples, in which a tape has not needed its length
 
 
 class Tape:
@@ -49,9 +49,8 @@ class Tape:
         return self._samples[start - self._first : (stop if stop > start else start) - self._first]
 
     def _make_room(self) -> None:
-        held, size = self[self.oldest : self.end], self._capacity // SIZES + 1
-        # A full tape would slide at every append, unless it has some room to spare.
-        length = (self._most // size + (SIZES // 6 if self._most >= self._capacity else 1)) * size
+        held, lengths = self[self.oldest : self.end], [round(size * self._capacity) for size in SIZES]
+        length = next((each for each in lengths if each >= self._most), self._most)
         may_shrink = self.end - self._shrunk_at > SHRINK_AFTER * self._capacity
         if length > len(self._samples) or (may_shrink and length < len(self._samples)):
             self._samples = np.empty(length, np.float32)

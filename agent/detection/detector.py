@@ -41,7 +41,7 @@ class Detector:
         self._rules, self._repeats = Rules(self._buffer, self._ledger.cut), Repeats(self._buffer, self._ledger.cut)
         self._hum = Canceller(self._buffer, self._context)
         self._cancels = bool(settings.scorers) and self._ledger.cuts("interference")
-        self._events = EventTracker(rate_hz, self._buffer.length)
+        self._events = EventTracker(rate_hz)
         self._tick = int(TICK_S * rate_hz)
         self._traced = traced
         self._state: tuple[Status, Kind | None, bool, str] = "learning", None, False, ""

@@ -14,7 +14,7 @@ BANDS_HZ = np.array([50, 60, 150, 180])
 # A band is suspect when it has moved by that much: of the machine's velocity at 50 Hz, or of its RMS.
 OF_VELOCITY, OF_RMS = np.array([0.25, 0.25, np.inf, np.inf]), np.array([0.25, 0.25, 0.05, 0.05])
 SHORTEST_S, DECIDED_S = 1.5, 3.0  # of a suspicion: when it is first examined, and when it is dropped
-FOLLOW_UP_S, ROUTINE_S = 4.0, 60.0  # between examinations: after a suspicion, and while nothing happens
+FOLLOW_UP_S, ROUTINE_S = 4.0, 180.0  # between examinations: after a suspicion, and while nothing happens
 
 
 @cache
