@@ -31,7 +31,7 @@ class _Event:
 class EventTracker:
     """Holds at most one event of each kind. Events do not overlap, unless one of them stands for a storm."""
 
-    def __init__(self, rate_hz: float, _: int = 0) -> None:
+    def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._claimed: deque[Fault] = deque(maxlen=MOST_CLAIMS)
         self._claimed_to = 0
