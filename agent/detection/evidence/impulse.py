@@ -129,7 +129,7 @@ class Impulse:
     @cached_property
     def has_company(self) -> bool:
         """Whether others as tall come close before or after it."""
-        if not self.span or not (self._may_be_mechanical or self.height < WITHIN_NOISE * self.around.rms):
+        if not self.span or not (self._may_be_mechanical or not self.is_wild):
             return False
         heights, at = self.around.heights_around(self.frame, ~self.own)
         alike = heights > self.height / self.around.times
