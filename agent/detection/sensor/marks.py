@@ -44,6 +44,8 @@ def _in_values(swing: np.ndarray) -> Iterator[Mark]:
     # A sine spends a tenth of its time in each outer fortieth of its range. No smooth wave is much flatter.
     on_rail = max(counts[0], counts[-1]) / len(swing)
     yield Mark(on_rail / 0.12, BENT, f"{on_rail:.0%} of the samples lie on one limit.")
+    times = _lopsidedness(ordered)
+    yield Mark(times / 2.5, BENT, f"The signal swings {times:.0f} times as far to one side as to the other.")
     second, most = np.sort(np.append(1, np.diff(np.flatnonzero(np.diff(ordered, prepend=-np.inf, append=np.inf)))))[-2:]
     share = most / len(swing)
     yield Mark(min(share / 0.02, most / second / 4), BENT, f"{share:.0%} of the samples have one and the same value.")
@@ -100,8 +102,12 @@ def _in_levels(now: Measures, usual: Measures | None) -> Iterator[Mark]:
 
 def is_lopsided(samples: np.ndarray) -> bool:
     """A machine that outgrows the range runs into both of its ends. A bias voltage that has moved cuts off only one."""
-    lowest, middle, highest = _quantiles(np.sort(samples[-MOST_SAMPLES:]), 0.005, 0.5, 0.995)
-    return max(highest - middle, middle - lowest) > 2 * min(highest - middle, middle - lowest)
+    return _lopsidedness(np.sort(samples[-MOST_SAMPLES:])) > 2
+
+
+def _lopsidedness(ordered: np.ndarray) -> float:
+    shorter, longer = np.sort(np.diff(_quantiles(ordered, 0.005, 0.5, 0.995))).tolist()
+    return float(longer / (max(shorter, longer / 99) or 1))
 
 
 def is_own_drift(now: Measures, usual: Measures | None, rate_hz: float, in_g: bool) -> bool:

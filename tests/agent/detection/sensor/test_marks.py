@@ -65,6 +65,12 @@ def test_a_fault_leaves_a_mark_for_its_cause(name, words):
     assert words in marks_in(samples[RATE:], now, usual, RATE)[SENSOR_FAULTS[name].cause]
 
 
+def test_a_signal_that_swings_to_one_side_has_a_mark():
+    samples = running(1)
+    samples *= np.where(samples > 0, 3, 0.4)
+    assert "as far to one side" in marks_in(samples, measure(samples, RATE), None, RATE)["garbled"]
+
+
 def test_the_reason_of_a_lasting_cut_states_the_mark():
     opened = detect(with_fault("noisy_rails", 12, 5)).of(Anomaly)[0]
     assert opened.state == "open" and "The peaks end at a sharp limit" in opened.reason
