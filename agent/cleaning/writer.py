@@ -1,4 +1,4 @@
-"""`scan --clean`: the judged samples as a float WAV file, with NaN where they were cut."""
+"""`scan --clean`: the judged samples as a float WAV file, with hum subtracted and NaN where they were cut."""
 
 import logging
 import math

@@ -1,7 +1,8 @@
 """Which of the grid's even harmonics belong to the hum.
 
 A motor vibrates at twice the grid's frequency, and a fault of its stator shows there. So even harmonics are kept,
-unless they came together with the hum. Even then, no more of them is subtracted than the share that they came with.
+unless they came together with the hum. If both were there from the start, the second harmonic is the hum's only as part
+of a comb of even ones. Even then, no more of them is subtracted than the share that they came with.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from agent.detection.hum.spectrum import MAINS_HZ, Size, Spectrum, nominal_of
 
 GROWN = 2.0  # times its earlier RMS: a line has arrived, or a machine has started
 ROOM = 1.2  # times the share that an even harmonic came with
-COMB_SHARE = 0.1  # of the second harmonic's power, in the higher even ones: a motor has less there
+COMB_SHARE = 0.5  # of a second harmonic as large as the odd ones, in the higher even ones: a motor has less there
 
 
 class Before(NamedTuple):
@@ -44,6 +45,9 @@ def even_shares(spectrum: Spectrum, hz: float, orders: np.ndarray, before: Befor
     if before:
         earlier = {order: before.at(hz, order) for order in sizes}
         sizes = {order: size - earlier[order] for order, size in sizes.items() if size > GROWN * earlier[order]}
-    elif (second := sizes.get(2, 0)) > odd or sum(size**2 for size in sizes.values()) < (1 + COMB_SHARE) * second**2:
-        return {}
+    elif second := sizes.pop(2, 0.0):
+        # The larger the second harmonic is, the more the higher ones must show that it is part of a comb.
+        if second > odd or np.linalg.norm(list(sizes.values())) < COMB_SHARE * second**2 / odd:
+            return {}
+        sizes[2] = second
     return {order: ROOM * size / odd for order, size in sizes.items()}

@@ -31,19 +31,19 @@ class Subtraction:
         self._buffer, self._before, self.made_at = buffer, before, buffer.end
         raw = self._spectrum(max(since, buffer.end - buffer.samples_in(FIRST_S)))
         hz = refined(raw, hz)
-        orders = harmonics(raw, hz)
         self.follower = Follower(buffer, hz, max(since, buffer.released), shaft_hz)
-        self.has_second = 2 in orders
-        self.left = raw  # the spectrum of the last seconds, less the hum
+        self.has_second = False
+        self.left = raw  # the spectrum of the last seconds, less the hum once that is fitted
         self.peak = 0.0  # the hum's largest RMS in the first fit
         self._checked_to = since  # the jumps before it have been checked for an open cable
         self._largest, self._survey_at = Size(0, 0), buffer.end + buffer.samples_in(SURVEY_S)
-        self._raw, self._orders = raw, orders
+        self._is_settled = False  # which even harmonics belong to it
 
     def try_out(self, shares: dict[int, float] | None) -> bool:
         """Fit the hum. `shares` are those of its even harmonics, if they are known. False if too much was cut."""
-        follower, raw, orders = self.follower, self._raw, self._orders
-        self._is_settled = shares is not None
+        follower, raw = self.follower, self.left
+        orders = harmonics(raw, follower.hz)
+        self.has_second, self._is_settled = 2 in orders, shares is not None
         follower.caps = even_shares(raw, follower.hz, orders, self._before) if shares is None else shares
         machine = Size(*(np.array(raw.size) * NEGLIGIBLE))  # a first guess, which is rather too small
         self._add(raw, orders, machine)

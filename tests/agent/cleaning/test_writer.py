@@ -9,6 +9,7 @@ from agent.cleaning.writer import CleanWriter
 from agent.config.root import Config
 from agent.detection.judged import Judged
 from agent.errors import RunError
+from tests.agent.detection.hum.scenes import hum, motor
 from tests.rigs.autoencoder import RATE, tones
 
 
@@ -43,3 +44,13 @@ def test_a_place_that_cannot_be_written_is_named(tmp_path, name, cause):
         CleanWriter(tmp_path / name, ["a"], Config(), restore=False),
     ):
         pass
+
+
+def test_the_file_is_free_of_hum(tmp_path):
+    machine = motor(12)
+    with CleanWriter(tmp_path / "out.wav", ["a"], Config(), restore=False) as writer:
+        channel = Channel("a", 1600, None, Config(), observers=[writer])
+        channel.push((machine + hum(12, 4)).astype(np.float32))
+        channel.finish()
+        writer.finish()
+    assert (wavfile.read(tmp_path / "out.wav")[1] - machine).std() < 0.1 * machine.std()

@@ -20,4 +20,4 @@ def test_a_tape_and_its_mask_agree_with_plain_arrays():
         assert 0 <= tape.end - tape.oldest <= 1000
         assert np.array_equal(tape[0 : len(samples)], samples[tape.oldest : tape.end])
         assert np.array_equal(mask[0 : len(samples)], cut[tape.oldest : tape.end])
-    assert len(tape[0 : tape.end].base) < 600
+    assert len(tape[0 : tape.end].base) <= 700

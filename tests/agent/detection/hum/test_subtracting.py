@@ -190,3 +190,13 @@ def test_every_sample_is_handed_on_once_whatever_comes_and_goes(seed):
     outcome = watch(samples, rate)
     assert len(outcome.cut) == len(samples) and np.isfinite(cleaned(outcome)[~outcome.cut]).all()
     assert [each.state for each in outcome.of(Hum)] == ["open", "closed"] * len(spans_s(outcome))
+
+
+def test_a_restart_under_it_costs_nothing():
+    detector = Detector(DetectionSettings(), RATE, traced=False)
+    detector.set_speed(*NAME_PLATE)
+    detector.push((motor(14) + hum(14, 5)).astype(np.float32))
+    machine = motor(10, seed=2)
+    outcome = watch(machine + hum(10), learned=detector.learned())
+    assert spans_s(outcome) == [(0, 10)] and not outcome.events and not outcome.changes
+    assert error(outcome, machine) < 0.15
