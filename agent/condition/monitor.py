@@ -21,7 +21,7 @@ from agent.condition.wear.line_shift import LineShift
 from agent.condition.wear.operating_state import SAME_SPEED, OperatingState
 from agent.condition.wear.screening import ski_slope
 from agent.condition.wear.signs import Neighbours, Signs
-from agent.condition.wear.stored import decoded, encoded
+from agent.condition.wear.stored import decoded_or, encoded
 from agent.condition.wear.watch import Observation, WearWatch
 from agent.condition.wear.wording import CHECK_THE_SENSOR, words_for
 from agent.config.root import Config
@@ -136,9 +136,8 @@ class ConditionMonitor:
         zone, defect = learned.get("zone_and_defect", (0, 0))
         self._zone.zone = (None, *ZONES)[zone] if self._machine.zone_limits else None
         self._watch.named.defect = (None, *DEFECTS)[defect] if self._machine.bearing else None
-        if "limits" in learned:
-            self._limits.restore(decoded(learned["limits"], list[OpenLimit]))
-            self._levels = decoded(learned["levels"], dict[str, float])
+        self._limits.restore(decoded_or([], learned, "limits", list[OpenLimit]))
+        self._levels = decoded_or({}, learned, "levels", dict[str, float])
 
     def carry_over(self, state: State) -> None:
         alarm = self._watch.alarm

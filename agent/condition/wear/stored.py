@@ -5,6 +5,8 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
+from agent.detection.judged import Learned
+
 T = TypeVar("T")
 
 
@@ -15,3 +17,11 @@ def encoded(record: object) -> np.ndarray:
 def decoded(stored: np.ndarray, kind: type[T]) -> T:
     """Raises ValueError for damage."""
     return msgspec.json.decode(stored.tobytes(), type=kind)
+
+
+def decoded_or(default: T, learned: Learned, key: str, kind: type[T]) -> T:
+    """For a record that the next summaries bring back. It is not worth a healthy reference if it is damaged."""
+    try:
+        return decoded(learned[key], kind)
+    except (KeyError, ValueError):
+        return default

@@ -17,7 +17,7 @@ from agent.condition.wear.reference import SHARE_ALIKE, START_UP, Comparison, He
 from agent.condition.wear.references import References
 from agent.condition.wear.screening import Screening
 from agent.condition.wear.signs import Neighbours, Seen
-from agent.condition.wear.stored import decoded, encoded
+from agent.condition.wear.stored import decoded_or, encoded
 from agent.detection.judged import Learned
 from agent.messages.condition import DEFECTS, Defect, Degradation
 
@@ -173,6 +173,6 @@ class WearWatch:
                 self._named_in_health.update(dict(zip(DEFECTS, map(int, learned["defects"]), strict=True)))
                 self._references.restore(learned)
             sent = Record(alarm.stage if alarm.stage_now else 0)
-            alarm.episode = Episode(decoded(learned["episode"], Record) if version == VERSION else sent)
+            alarm.episode = Episode(decoded_or(sent, learned, "episode", Record))
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise ValueError(f"the degradation reference is damaged: {error}") from error

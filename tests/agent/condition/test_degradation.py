@@ -163,6 +163,13 @@ def test_a_newer_or_damaged_reference_is_refused(damage):
         Plant().monitor.restore(healthy().monitor.learned() | damage)
 
 
+@pytest.mark.parametrize("key", ["episode", "limits", "levels"])
+def test_a_damaged_record_beside_the_reference_does_not_cost_it(key):
+    plant = Plant()
+    plant.monitor.restore(healthy().monitor.learned() | {key: np.frombuffer(b"[{", np.uint8)})
+    assert plant.run([1.5] * 5)
+
+
 def test_a_reset_learns_the_repaired_machine():
     plant = healthy()
     assert plant.run([2] * 5)
