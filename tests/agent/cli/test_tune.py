@@ -13,6 +13,7 @@ from agent.training.tune.search import Effort, Outcome, Result, tune
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import Machine
 from tests.rigs.command import json_lines, vibgate, write_config
+from tests.rigs.tuning import hissing
 
 RATE = 3200
 USERS_CONFIG = """
@@ -40,7 +41,7 @@ def events(messages):
 
 def test_a_tuned_config_runs_live_and_is_quieter(tmp_path, broker, monkeypatch, capsys):
     monkeypatch.setattr("agent.cli.tune.tune", partial(tune, effort=Effort(4, 2, 36, 36)))
-    recording, later = np.split(Machine(RATE).take(120 * RATE), [60 * RATE])
+    recording, later = np.split(hissing(RATE, 120), [60 * RATE])
     truth = inject("dropout", later, RATE, 20 * RATE, np.random.default_rng(0), seconds=0.5)
     source = {"type": "file", "path": wav(tmp_path / "later.wav", later).name, "speed": 0, "channels": ["pump"]}
     jumpy = {"sensitivity": 4, "window_ms": 5}

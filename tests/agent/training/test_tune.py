@@ -101,7 +101,7 @@ def test_faint_events_all_through_a_recording_are_false_and_one_alone_is_not():
     fitness = known_faults(habitual, DEFAULTS)
     assert fitness(DetectionSettings(sensitivity=0.5), -np.inf) > fitness(DEFAULTS, -np.inf)
 
-    once = halves_of(Machine(RATE).take(30 * RATE)) * 2 + halves_of(rough)[2:3]
+    once = halves_of(Machine(RATE).take(30 * RATE)) * 2 + halves_of(rough)[:1]
     assert find(once[-1], DEFAULTS)
     assert Evaluation(screen(once), 90, np.random.default_rng(0)).false_events(DEFAULTS) == 0
 
