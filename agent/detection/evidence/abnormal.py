@@ -166,7 +166,10 @@ class Passing(Abnormal):
     def fault(self, found: Diagnosis) -> Fault | None:
         """A zero line passes through its old place on its way, so a bias is followed through the whole disturbance."""
         whole = replace(self.disturbance.whole(), earliest=self.segment.earliest)
-        return self.placed(found, whole if found.cause == "bias" else self.segment)
+        fault, buffer = self.placed(found, whole if found.cause == "bias" else self.segment), self.known.buffer
+        # One that is not back by now lasts, and on a slow sensor that takes a mark.
+        lasts = fault and found.cause == "bias" and buffer.rate_hz <= SLOW_HZ and fault.end > buffer.end - buffer.length
+        return None if lasts else fault
 
     @cached_property
     def wander(self) -> Fault | None:
