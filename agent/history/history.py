@@ -191,7 +191,8 @@ class History:
         self._list(event, new)
         self.signals.of(channel).note(event, new)
         if isinstance(message, Degradation | Limit):
-            log.log(logging.WARNING if new else logging.INFO, "channel %s: %s", name, message.reason)
+            stage = f"stage {message.stage}. " if isinstance(message, Degradation) else ""
+            log.log(logging.WARNING if new else logging.INFO, "channel %s: %s%s", name, stage, message.reason)
             if new and self._analysed and self._analysed[0] == name:
                 self._keep_spectra(name, replace(machine_spectra(*self._analysed[1:]), role="alarm"))
                 self._analysed = None

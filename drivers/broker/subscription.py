@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from drivers.broker.settings import PASSWORD_CREDENTIAL, BrokerSettings
@@ -32,13 +33,8 @@ class Subscription:
         self._granted = False
         self._asked: dict[int | None, Sequence[str]] = {}  # by packet, the topics that await their answer
         self._refused = False
-        client = self._client = BrokerClient(broker, None, credential=credential)
-        client.reads_ahead = True
-        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
-        client.on_connect_fail = lambda *_: on_problem(client.explain())
-        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: on_problem(client.explain(reason))
-        client.on_subscribe = lambda _client, _data, mid, reasons, _properties: self._subscribed(mid, reasons)
-        client.on_message = self._received
+        self._new_client = partial(BrokerClient, broker, credential=credential)
+        self._client = self._new_client("")  # it only checks the files; one that is never opened must take no id
 
     @property
     def active(self) -> bool:
@@ -48,11 +44,18 @@ class Subscription:
         from paho.mqtt.packettypes import PacketTypes
         from paho.mqtt.properties import Properties
 
+        client, on_problem = self._new_client(None), self._on_problem
+        self._client, client.reads_ahead = client, True
+        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
+        client.on_connect_fail = lambda *_: on_problem(client.explain())
+        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: on_problem(client.explain(reason))
+        client.on_subscribe = lambda _client, _data, mid, reasons, _properties: self._subscribed(mid, reasons)
+        client.on_message = self._received
         # Without this, a broker sends a burst twenty messages at a time and drops what its queue cannot hold.
         properties = Properties(PacketTypes.CONNECT)
         properties.ReceiveMaximum = 65_535
-        self._client.dial(properties=properties)
-        self._client.loop_start()
+        client.dial(properties=properties)
+        client.loop_start()
 
     def close(self) -> None:
         self._client.close()
