@@ -1,6 +1,6 @@
 """Score detection and cleaning against their targets.
 
-With no PART and no --seed, prints the docs' tables: three seeds, each choice of scorers, and the sensitivity curve.
+With no PART and no --seed, prints the docs' tables: three seeds, each choice of scorers, and each sensitivity.
 Otherwise runs those parts once, and exits 1 if a figure misses its target.
 """
 
@@ -17,8 +17,6 @@ from agent.errors import UsageError
 from benchmarks.scorecard.parts import PARTS
 from benchmarks.scorecard.tables import Runs, print_curve, print_once, print_scorers, print_seeds
 
-IMAGE = Path(__file__).parents[2] / "docs/images/sensitivity.svg"
-
 
 def main():
     parser = ArgumentParser(prog="python -m benchmarks.scorecard", description=__doc__)
@@ -32,13 +30,10 @@ def main():
     parser.add_argument("--seed", type=int, help="draws other sizes and places of the faults")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting")
     parser.add_argument("--verbose", action="store_true", help="list the cases that went wrong")
-    parser.add_argument("--draw", action="store_true", help="draw the curve to docs/images/sensitivity.svg")
     args = parser.parse_args()
     once = args.parts or args.seed is not None
     if unknown := [part for part in args.parts if part not in PARTS]:
         parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
-    if once and args.draw:
-        parser.error("--draw needs the whole run: leave out the parts and --seed")
     try:
         load_config(None, args.set)
     except UsageError as error:
@@ -51,7 +46,7 @@ def main():
             return 0 if print_once(runs, args.parts or list(PARTS), args.seed or 0, args.verbose) else 1
         print_seeds(runs, args.verbose)
         print_scorers(runs)
-        print_curve(runs, IMAGE if args.draw else None)
+        print_curve(runs)
     return 0
 
 

@@ -73,7 +73,7 @@ def print_scorers(runs):
     )
 
 
-def print_curve(runs, image):
+def print_curve(runs):
     print(f"By `detection.sensitivity`, on seed {SEEDS[0]}:\n")
     columns = []
     for sensitivity in SENSITIVITIES:
@@ -83,10 +83,6 @@ def print_curve(runs, image):
     rows = [[name, *(f"{100 * column[name]:.1f} %" for column in columns)] for name in shares]
     rows.insert(1, [parts.FALSE_PER_HOUR, *(f"{column[parts.FALSE_PER_HOUR]:g}" for column in columns)])
     print_table(["Sensitivity", *map(str, SENSITIVITIES)], rows)
-    if image:
-        from benchmarks.scorecard.curve import draw
-
-        draw(image, SENSITIVITIES, *([c[name] for c in columns] for name in (parts.FALSE_PER_HOUR, parts.MISSED)))
 
 
 def _print_columns(columns):

@@ -75,6 +75,7 @@ def _in_steps(swing: np.ndarray, has_usual: bool, rate_hz: float) -> Iterator[Ma
     steps = np.diff(swing)
     bends = np.sort(np.abs(np.diff(steps)))
     straight = np.searchsorted(bends, 0.02 * _quantiles(bends, 0.9)[0] + 1e-6) / len(bends)  # 0.03 in noise
+    straight = max(straight, np.count_nonzero(steps == 0) / len(steps))  # values that come twice bend at each step
     causes = (*BENT, "chatter", *["repeating"] * has_usual)  # a coarse sensor has always repeated itself
     yield Mark(straight / 0.1, causes, f"The signal stands still or runs straight for {straight:.0%} of the time.")
     across = np.count_nonzero(np.abs(steps) > 0.75 * np.ptp(swing))

@@ -71,6 +71,12 @@ def test_a_signal_that_swings_to_one_side_has_a_mark():
     assert "as far to one side" in marks_in(samples, measure(samples, RATE), None, RATE)["garbled"]
 
 
+def test_values_that_each_come_twice_have_a_mark():
+    good = running(1)
+    twice = np.repeat(good[::2], 2)
+    assert "stands still" in marks_in(twice, measure(twice, RATE), measure(good, RATE), RATE)["repeating"]
+
+
 def test_the_reason_of_a_lasting_cut_states_the_mark():
     opened = detect(with_fault("noisy_rails", 12, 5)).of(Anomaly)[0]
     assert opened.state == "open" and "The peaks end at a sharp limit" in opened.reason
