@@ -96,7 +96,7 @@ def _bias(swing: np.ndarray, span: Span) -> Iterator[tuple[Excursion, float]]:
     sides = (swing[max(span[0] - 2 * SIDE, 0) : span[0]], swing[span[1] : span[1] + 2 * SIDE])
     before, after = (float(quantile(side, 0.5)) for side in sides)
     sigma, first = float(_without(swing, span).std()), span[0] - SIDE
-    raised = swing - (before + after) / 2
+    raised = swing - min(before, after)  # a bias that dies away still lifts the side after it
     height = float(moving_mean(raised[first : span[1]], SIDE // 2).max())
     # An edge lies where the bias is lost in the vibration. If it is a jump, it lies at half the height.
     (start, end), (rise, fall) = (_best_run(raised[first:] - border, first)[0] for border in (sigma / 2, height / 2))

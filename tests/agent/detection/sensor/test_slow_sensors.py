@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import vibgate
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from tests.rigs.detection import Outcome, detect, f1, running, spoilt
@@ -38,3 +39,12 @@ def test_a_zero_line_may_wander_by_some_mg(wander_g, is_cut):
     detector = Detector(DetectionSettings(), 200, in_g=True)
     outcome = Outcome(detector.push(samples.astype(np.float32)) + detector.flush())
     assert outcome.cut[5000:].mean() == pytest.approx(float(is_cut), abs=0.1)
+
+
+def test_a_bias_that_dies_away_on_a_slow_sensor_is_cut_until_it_is_lost_in_the_vibration():
+    rate, start, shares = 800, 8000, []
+    for seed in range(12):
+        samples, bias = np.random.default_rng(seed).normal(0, 1, 16 * rate), 8 * np.exp(-np.arange(600) / 120)
+        samples[start : start + len(bias)] += bias
+        shares.append(1 - vibgate.scan(samples, rate).kept[start : start + len(bias)][bias > 0.5].mean())
+    assert np.mean(shares) > 0.9
