@@ -22,7 +22,7 @@ Scorers = Annotated[
 ]
 Sensitivity = Annotated[
     float,
-    Meta(ge=0.25, le=4, description="Lower it for fewer false events. Above 1, hardly any more faults are found."),
+    Meta(ge=0.25, le=4, description="Lower it for fewer false events. Above 1, it helps only on slow sensors."),
 ]
 WindowMs = Annotated[float, Meta(ge=2, le=100, description="The length of a frame, which has at least 16 samples.")]
 Subsample = Annotated[int, Meta(ge=16, le=256, description="The windows that grow each isolation tree.")]
