@@ -8,12 +8,12 @@ import psutil
 
 from agent.channel import Channel
 from agent.config.root import Config
+from agent.messages.base import encode
 from agent.messages.condition import Summary
 from agent.service.archive import SignalFormat
 from agent.service.channel_runner import LONGEST_SAVE_S
 from agent.service.memory import Memory
 from agent.upstream.outbox import Outbox
-from agent.upstream.sender import encode
 from agent.upstream.store import OutboxEntry
 from benchmarks.harness import parser, print_table
 from benchmarks.running import CHANNELS, RATE_HZ, Agent

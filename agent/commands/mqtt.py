@@ -13,8 +13,9 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from agent.commands.intake import BUSY, Intake
 from agent.commands.reading import MOST_BYTES, read_command, reply_to
 from agent.config.root import Config
+from agent.messages.base import encode
 from agent.messages.command import Command, Reply
-from agent.upstream.sender import encode, topic
+from agent.upstream.sender import topic
 from agent.upstream.terms import NO_LIMIT, packet_bytes
 from drivers.broker.client import BrokerClient
 

@@ -14,7 +14,7 @@ from agent.messages.condition import Degradation, Limit
 from agent.messages.detection import Anomaly, Hum, Kind, State, Status
 from agent.messages.health import ChannelHealth
 from agent.service.archive import SignalFormat
-from agent.service.shared import SharedServices as SharedServices
+from agent.service.shared import SharedServices
 from agent.upstream.sender import cut_short
 
 log = logging.getLogger(__name__)

@@ -98,11 +98,12 @@ class Memory:
 
     def mark_reset(self, name: str) -> bool:
         """Reset all that is saved of a channel. False if it has learned nothing."""
-        found = self._change_all(
-            name, lambda header: replace(header, stage=0, stage_now=0, armed=False, reset=True, after_loss=False)
-        )
+        found = {archive: saved for archive in list(self._headers_of(name)) if (saved := self._read(name, archive))}
+        for archive, (header, learned) in found.items():
+            reset = replace(header, stage=0, stage_now=0, armed=False, reset=True, after_loss=False)
+            self._write(name, archive, Saved(reset, learned))
         self._drop_warnings(name)
-        return found
+        return bool(found)
 
     def lower_stage(self, name: str, stage: int, new_channel: Callable[[SignalFormat], Channel]) -> None:
         """After a clear, no archive of another rate or scale may bring the old stage back."""
@@ -119,12 +120,6 @@ class Memory:
             self.shelf.delete(archive)
         self._headers.pop(name, None)
         self._drop_warnings(name)
-
-    def _change_all(self, name: str, change: Callable[[ArchiveHeader], ArchiveHeader]) -> bool:
-        found = {archive: saved for archive in list(self._headers_of(name)) if (saved := self._read(name, archive))}
-        for archive, (header, learned) in found.items():
-            self._write(name, archive, Saved(change(header), learned))
-        return bool(found)
 
     def _warn_if_unarmed(self, signal: SignalFormat, channel: Channel) -> None:
         headers = self._headers_of(channel.name).values()

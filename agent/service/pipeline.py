@@ -139,13 +139,10 @@ class Pipeline:
         """Whether a new device of a fleet fits into the load. How often snapshots come is not known yet."""
         first = self._queue.first(name)
         own = first.block.rate_hz * len(self.settings.channels) if first and not first.block.snapshot else 0
-        if self._load() + own <= MAX_SAMPLES_PER_S:
+        if sum(device.samples_per_s for device in self._shared.machines.devices) + own <= MAX_SAMPLES_PER_S:
             return True
         self._refused[name] = f"the agent would pass its limit of {MAX_SAMPLES_PER_S:,} samples a second"
         return False
-
-    def _load(self) -> float:
-        return sum(device.samples_per_s for device in self._shared.machines.devices)
 
     def _forget(self, devices: Iterable[str]) -> None:
         """Delete what ignored devices have learned, unless another source has taken over their names."""

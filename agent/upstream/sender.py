@@ -6,8 +6,7 @@ from typing import Protocol
 import msgspec
 
 from agent.config.root import Config
-from agent.messages.base import Message, Numbered
-from agent.messages.base import encode as encode
+from agent.messages.base import Message, Numbered, encode
 from agent.messages.detection import Anomaly, Hum
 from agent.messages.health import BrokerHealth, OutboxHealth
 

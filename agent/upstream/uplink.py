@@ -14,13 +14,13 @@ import msgspec
 
 from agent.config.root import Config
 from agent.errors import RunError
-from agent.messages.base import Message, Numbered
+from agent.messages.base import Message, Numbered, encode
 from agent.messages.condition import Summary
 from agent.messages.detection import Anomaly, Hum
 from agent.messages.health import BrokerHealth, OutboxHealth
 from agent.upstream.mqtt.link import BrokerLink
 from agent.upstream.outbox import Outbox
-from agent.upstream.sender import cut_short, encode, topic
+from agent.upstream.sender import cut_short, topic
 from agent.upstream.store import OutboxEntry
 from drivers.broker import client_ids
 

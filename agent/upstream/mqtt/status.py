@@ -4,11 +4,10 @@ import math
 import time
 
 from agent import __version__
-from agent.messages.base import rfc3339
+from agent.messages.base import encode, rfc3339
 from agent.messages.health import GatewayStatus, OutboxCounts, OutboxHealth
 from agent.upstream.mqtt.connection import WINDOW
 from agent.upstream.mqtt.outgoing import Probe, Retained
-from agent.upstream.sender import encode
 from agent.upstream.terms import packet_bytes
 
 CHANGED_S, UNCHANGED_S = 1.0, 60.0

@@ -8,8 +8,8 @@ from agent.detection.sensor.measures import measure
 
 STEPS = np.arange(32)
 SHAPES = {
-    "a blow that starts at its peak": (np.exp(-STEPS / 3) * np.cos(STEPS), True),
-    "a blow that rises from zero": (np.exp(-STEPS / 3) * np.sin(1.4 * STEPS), True),
+    "an impact that starts at its peak": (np.exp(-STEPS / 3) * np.cos(STEPS), True),
+    "an impact that rises from zero": (np.exp(-STEPS / 3) * np.sin(1.4 * STEPS), True),
     "a wrong bit": (np.ones(1), False),
     "a pulse that settles": (np.exp(-STEPS / 1.5), False),
     "a pulse behind a converter's filter": (np.sinc(0.8 * (STEPS - 16)), False),
@@ -31,5 +31,5 @@ def test_only_what_swings_back_is_an_impact(name, with_usual):
 
 
 def test_the_impacts_of_a_bearing_that_was_damaged_before_do_not_excuse_a_fault():
-    worn = train(SHAPES["a blow that starts at its peak"][0], 30)
+    worn = train(SHAPES["an impact that starts at its peak"][0], 30)
     assert not rings_like_impacts(worn + 6 * (np.arange(6400) % 50 < 25), measure(worn, 3200))
