@@ -73,7 +73,15 @@ def _by_speed(
     is_clear = 1 in seen or order in seen or (2 in seen and len(seen) > 1)
     if not is_clear or (order == 1 and len(seen) == 1 and _has_second_order(spectrum, hz)):
         return weight, Claim("unknown")  # one line of a neighbour would look the same
+    if order * speed > hz and _is_a_full_comb(spectrum, hz):
+        return weight, Claim("unknown")  # no motor outruns its grid, so these may be sidebands of the shaft's own comb
     return weight, Claim("hum", float(speed))
+
+
+def _is_a_full_comb(spectrum: Spectrum, hz: float) -> bool:
+    """A shaft that strikes once a turn has even harmonics as strong as its odd ones. Hum seldom has."""
+    evens, odds = hz * np.array([2, 4]), hz * np.array([3, 5])
+    return bool(spectrum.stands_out(evens).all() and 2 * spectrum.at(evens).sum() > spectrum.at(odds).sum())
 
 
 def _has_second_order(spectrum: Spectrum, hz: float) -> bool:

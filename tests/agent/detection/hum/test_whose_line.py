@@ -125,3 +125,11 @@ def test_hum_is_known_after_a_restart_even_while_the_machine_stands():
     outcome = watch(samples, learned=learned)
     assert spans_s(outcome) == [(0, 10)] and (cleaned(outcome) - quiet).std() < 0.003
     assert not watch(samples, learned=learned | {"hum": np.array([2.0])}).of(Hum)
+
+
+def test_sidebands_of_a_shaft_on_the_grid_do_not_pass_for_a_faster_shaft():
+    seconds = np.arange(2000) / 2000
+    tones = {49.97 * order: 1.0 for order in range(1, 6)} | {52.5: 0.1, 157.5: 0.3}
+    samples = sum(height * np.sin(2 * np.pi * hz * seconds) for hz, height in tones.items())
+    samples += np.random.default_rng(0).normal(0, 0.02, len(samples))
+    assert whose_line(Spectrum(samples, 2000), 49.97, shaft_hz=50).owner == "unknown"
