@@ -20,6 +20,7 @@ from agent.condition.wear.wording import alarm_reason
 from agent.messages.condition import DEFECTS, Defect, Degradation
 
 IN_A_ROW = 5
+MOST_OF_A_ROW = 3
 STAGES = 3
 
 
@@ -44,8 +45,11 @@ class WearAlarm:
         """The last summary was over a limit."""
         return bool(self._row) and self._row[-1].comparison.over
 
-    def would_rise(self, comparison: Comparison) -> bool:
-        return comparison.over and self._stage_of(comparison.excess) > self.stage_now
+    def needs_second_look(self, comparison: Comparison, *, trusted: bool) -> bool:
+        """Whether it would raise a stage that most of a `trusted` row has not shown already."""
+        stage, latest = self._stage_of(comparison.excess), list(self._row)[-MOST_OF_A_ROW:]
+        shown = sum(seen.comparison.over and self._stage_of(seen.comparison.excess) >= stage for seen in latest)
+        return comparison.over and stage > self.stage_now and not (trusted and shown == MOST_OF_A_ROW)
 
     def add(self, seen: Seen) -> None:
         self._row.append(seen)

@@ -77,7 +77,8 @@ class WearWatch:
             self._named_in_health[defect] += 1
         name = learning.state if learning else self._references.name_of(own) if own else None
         analysis = replace(analysis, trended=self._trended(comparison), learning=learning, operating_state=name)
-        raising = comparison if comparison and self.alarm.would_rise(comparison) else None
+        trusted = not self.screening.doubt
+        raising = comparison if comparison and self.alarm.needs_second_look(comparison, trusted=trusted) else None
         if self.screening.holds_back(raising, analysis, observation.doubt):
             return analysis, []
         if comparison:

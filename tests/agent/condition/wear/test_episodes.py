@@ -99,3 +99,10 @@ def test_a_channel_whose_data_is_mostly_cut_is_not_good():
     assert pump.verdict.status == "unknown"
     pump.run(1)
     assert pump.verdict.status == "good"
+
+
+def test_a_doubt_delays_no_alarm_that_most_of_the_row_has_shown(monkeypatch):
+    late, early = armed(), armed()
+    assert late.run(3, "noise", size=2) == early.run(2, "noise", size=2) == []
+    monkeypatch.setattr("agent.condition.monitor.doubt_about", lambda *_: "It looks odd.")
+    assert late.run(2, "noise", size=2) and not early.run(3, "noise", size=2)
