@@ -17,9 +17,9 @@ class Needs(NamedTuple):
 
 
 # For the machine of docs/method/figures.md. `make bench-needs` sets the estimates beside measurements.
-BASE = Needs(54, 0.5)
+BASE = Needs(59, 0.5)
 PER_CHANNEL = Needs(0.65, 0.15)
-PER_MILLION_SAMPLES_PER_S = Needs(38, 3)
+PER_MILLION_SAMPLES_PER_S = Needs(34, 3)
 PER_CAPTURE_PROCESS = Needs(25, 0.5)
 STATUS_PAGE = Needs(11, 1)
 AUTOENCODER = Needs(35, 0)

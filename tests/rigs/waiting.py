@@ -1,7 +1,9 @@
 """Waiting on conditions, with limits that a loaded machine can meet."""
 
+import secrets
 import socket
 import time
+from contextlib import suppress
 
 PATIENCE_S = 60
 
@@ -16,6 +18,8 @@ def wait_until(condition, what="the condition", timeout=PATIENCE_S, pause_s=0.02
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One below the range that Linux gives to outgoing connections, which could take it while its server is down."""
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", 10_000 + secrets.randbelow(22_000)))
+            return probe.getsockname()[1]
