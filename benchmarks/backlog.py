@@ -88,8 +88,10 @@ def writes(channel, summary, rounds=720):
             for entry in outbox.take(len(CHANNELS)):
                 outbox.acknowledge(entry.seq)
         between = written()
-        Memory(Path(folder)).remember(SignalFormat(RATE_HZ, "g", 1), channel)
-        learned = (written() - between) * len(CHANNELS) * DAY_S / LONGEST_SAVE_S
+        memory, saves = Memory(Path(folder)), round(DAY_S / LONGEST_SAVE_S)
+        for _ in range(saves):
+            memory.remember(SignalFormat(RATE_HZ, "g", 1), channel)
+        learned = (written() - between) * len(CHANNELS)
     return [
         ("Written a day by the outbox", f"{(between - before) / rounds * ROUNDS_A_DAY / 1e6:.0f} MB"),
         ("Written a day as learned state", f"{learned / 1e6:.0f} MB"),
