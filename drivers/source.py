@@ -23,6 +23,11 @@ Rate = Annotated[float, Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
 DEVICE = "{device}"  # in the channel names of a fleet, it stands for each device's name
 
 
+def match_template(template: str, channel: str) -> re.Match[str] | None:
+    """Fits a channel's name to a template of a fleet. Each DEVICE in it is a group of the match."""
+    return re.fullmatch("(.+)".join(map(re.escape, template.split(DEVICE))), channel)
+
+
 @dataclass(frozen=True)
 class Block:
     """Consecutive samples of all of a source's channels."""
@@ -120,7 +125,7 @@ class SourceSettings(Settings, tag_field="type", kw_only=True, frozen=True):
         """Whether this is one of its channels, or a name that a device of its fleet could get."""
         if not self.is_fleet:
             return channel in self.channel_names
-        return any(re.fullmatch(".+".join(map(re.escape, name.split(DEVICE))), channel) for name in self.channel_names)
+        return any(match_template(name, channel) for name in self.channel_names)
 
     def gains(self, unit: Unit | None = None) -> Samples:
         """Per channel, the factor from a raw value to g, or its bare scale where no unit is known."""

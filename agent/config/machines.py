@@ -1,12 +1,11 @@
 """Which machine a channel belongs to, and which channels are tachos. In a fleet, `{device}` is filled in."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from agent.config.condition import MachineSettings
 from agent.config.root import Config
-from drivers.source import DEVICE
+from drivers.source import DEVICE, match_template
 
 
 class MachineIdentity(NamedTuple):
@@ -50,6 +49,6 @@ def _identity(entry: MachineSettings, device: str | None) -> MachineIdentity:
 def _device_in(channel: str, templates: Iterable[str]) -> str | None:
     """The longest template goes first, so that `{device}` does not swallow the end of `{device}-x`."""
     for template in sorted((each for each in templates if DEVICE in each), key=len, reverse=True):
-        if found := re.fullmatch("(.+)".join(map(re.escape, template.split(DEVICE))), channel):
+        if found := match_template(template, channel):
             return found[1]
     return None

@@ -1,7 +1,6 @@
 """The engine of one machine: blocks in, messages out. No I/O, no clock, no threads."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -28,13 +27,12 @@ Columns = Mapping[str, Samples]  # by channel: samples of one device, all of one
 OnFailure = Callable[[str, Exception], None]
 
 
-@dataclass
 class _TachoInput:
     """A channel that gives the speed, and is not judged itself."""
 
-    true_rate_hz: float
-    time_of: Callable[[int], float]
-    position: int = 0
+    def __init__(self, rate_hz: float, pulses: int, time_of: Callable[[int], float], device: str, first: int) -> None:
+        self.true_rate_hz, self.time_of, self.position = rate_hz, time_of, 0
+        self.reader, self.timebase = Tacho(rate_hz, pulses), Timebase(self, device, first)
 
 
 class Machine:
@@ -49,7 +47,7 @@ class Machine:
         self.state: MachineState | None = None
         self._channels: dict[str, tuple[Channel, Timebase]] = {}
         self._witnesses: dict[str, list[Witness]] = {}  # made when a channel first asks
-        self._tacho: tuple[Tacho, _TachoInput, Timebase] | None = None
+        self._tacho: _TachoInput | None = None
         self._states: dict[str, State] = {}
         self._standings: dict[str, Standing | None] = {}  # of the channels that are not judged now
         self._news: Message | None = None  # the latest that may change the verdict
@@ -72,13 +70,12 @@ class Machine:
             channel.follow_shaft(partial(self._turns_at, timebase))
 
     def add_tacho(self, rate_hz: float, time_of: Callable[[int], float], device: str = "", first: int = 0) -> None:
-        source = _TachoInput(rate_hz, time_of)
-        self._tacho = Tacho(rate_hz, self.identity.pulses), source, Timebase(source, device, first)
+        self._tacho = _TachoInput(rate_hz, self.identity.pulses, time_of, device, first)
 
     def correct_tacho_rate(self, rate_hz: float) -> None:
         if self._tacho:
-            self._tacho[0].correct_rate(rate_hz)
-            self._tacho[1].true_rate_hz = rate_hz
+            self._tacho.reader.correct_rate(rate_hz)
+            self._tacho.true_rate_hz = rate_hz
 
     def release(self, name: str, standing: Standing | None) -> None:
         """The channel is not judged now. The verdict goes on from its last state and standing."""
@@ -155,7 +152,7 @@ class Machine:
                 channel = self._channels[name][0]
                 tick = int(TICK_S * channel.rate_hz)
                 return tick - channel.position % tick
-        return int(TICK_S * self._tacho[1].true_rate_hz) if self._tacho else otherwise
+        return int(TICK_S * self._tacho.true_rate_hz) if self._tacho else otherwise
 
     def _time(self, step: Callable[[Tacho, Samples, Sequence[Samples]], None], columns: Columns) -> None:
         """Read the tacho, and tell the channels the speed. Their vibration tells a broken wire from a stop."""
@@ -163,17 +160,16 @@ class Machine:
             return
         judged = [name for name in columns if name in self._channels]
         if self._tacho and (pulses := columns.get(self.identity.tacho)) is not None:
-            step(self._tacho[0], pulses, [columns[name] for name in judged])
-            self._tacho[1].position += len(pulses)
-        shaft_hz = self._tacho[0].shaft_hz if self._tacho else None
+            step(self._tacho.reader, pulses, [columns[name] for name in judged])
+            self._tacho.position += len(pulses)
+        shaft_hz = self._tacho.reader.shaft_hz if self._tacho else None
         for name in judged:
             self._channels[name][0].set_tacho_speed(shaft_hz)
 
     def _turns_at(self, timebase: Timebase, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         if not self._tacho:
             return np.full(len(positions), np.nan)
-        tacho, _, its_timebase = self._tacho
-        return tacho.turns_at(timebase.positions_in(its_timebase, positions))
+        return self._tacho.reader.turns_at(timebase.positions_in(self._tacho.timebase, positions))
 
     def _witnesses_of(self, name: str) -> list[Witness]:
         if name not in self._witnesses:
