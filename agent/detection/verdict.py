@@ -47,7 +47,8 @@ class SegmentJudge:
         self.testimony = Testimony(buffer, context.in_g)
         self._buffer, self._history = buffer, MachineHistory(buffer, context)
         self._known = Known(buffer, settings, context, self._history, self.testimony)
-        self.ledger, self._impulses = Ledger(self._known), ImpulseFinder(self._known)
+        self.ledger = Ledger(self._known)
+        self._impulses = ImpulseFinder(self._known, self.ledger.cuts_out)
         self._patience = max(buffer.frames_in(PATIENCE_S), 3 * EDGE_FRAMES)
         self._lag = max(buffer.frames_in(LAG_S), LAG_FRAMES)
         self.settled = 0  # the frames before it have their verdict
@@ -264,17 +265,23 @@ class SegmentJudge:
             self._start_over(numbers)
 
     def _judge_impulses(self, end: int) -> int:
+        """An impulse waits for the frames after it, unless it is a stroke that the machine is known for."""
         buffer, finder, margin = self._buffer, self._impulses, 2  # an impulse may begin before its tallest frame
-        suspect = finder.first_suspect(self.settled, end + margin) if end > self.settled else None
-        ready = buffer.frames.end - (0 if self._final else finder.lookahead)
-        if suspect is not None and suspect < ready:
-            start = buffer.sample_at(max(suspect - margin, self.settled, buffer.origin_frame))
+        usual = self.reference.profile if self.reference else None
+        if end <= self.settled or not (suspects := finder.suspects(self.settled, end + margin, usual)):
+            return end
+        if strokes := suspects.lone_strokes():
+            for stroke in strokes:
+                finder.judge(stroke)
+            return end
+        first, ready = suspects.first_from(0), buffer.frames.end - (0 if self._final else finder.lookahead)
+        if first is not None and first < ready:
+            start = buffer.sample_at(max(first - margin, self.settled, buffer.origin_frame))
             if self._checks.are_dead_pulses(start, self._final):
-                return suspect - margin
-            usual = self.reference.profile if self.reference else None
-            finder.present(self.settled, min(end + margin, ready), usual, self.ledger.cuts_out)
-            suspect = finder.first_suspect(ready, end + margin)
-        return end if suspect is None else min(end, suspect - margin)
+                return first - margin
+            finder.present(suspects, ready)
+            first = suspects.first_from(ready)
+        return end if first is None else min(end, first - margin)
 
     def _learn(self, start: int) -> None:
         numbers = self._buffer.usable_frames(start, self.settled)

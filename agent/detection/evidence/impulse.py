@@ -145,7 +145,8 @@ class Impulse:
         tallest = tallest[np.argsort(peaks[tallest])[-MOST_SCORED:]]
         if len(tallest) < FEWEST_PEAKS - 1:
             return {}
-        features = np.column_stack([peaks, rows[:, HIGH] - rows[:, LOW], np.exp(rows[:, POWER] / 2)]) / self.height
+        spans, sigmas = rows[:, HIGH] - rows[:, LOW], np.exp(rows[:, POWER] / 2, dtype=float)
+        features = np.column_stack([peaks, spans, sigmas]) / self.height
         scorers = Scorers(features[tallest], self.known.settings, RESOLUTION, heavy_tailed=True)
         return {name: round(float(score[0]), 2) for name, score in scorers.score(features[at : at + 1]).items()}
 

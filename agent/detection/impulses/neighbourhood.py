@@ -29,8 +29,11 @@ class Neighbourhood:
 
     def rms_of(self, frames: np.ndarray | slice) -> float:
         """Of the typical one among them."""
-        rows = self.rows[frames]
-        return float(np.sqrt(quantile(np.exp(rows[:, POWER]) + (rows[:, MEAN] - self.centre) ** 2, 0.5)))
+        return float(quantile(self._powers[frames], 0.5)) ** 0.5
+
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        return np.exp(self.rows[:, POWER], dtype=float) + (self.rows[:, MEAN] - np.float64(self.centre)) ** 2
 
     def heights_around(self, frame: int, among: np.ndarray) -> tuple[np.ndarray, int]:
         """The peak of each frame within reach of one, whether it was cut or not, and that frame's place among them."""
