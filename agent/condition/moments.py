@@ -9,7 +9,7 @@ from agent.messages.condition import Levels
 from drivers.source import Samples
 
 # Single precision is twice as quick. It is exact to five digits while the samples span this much, and no peak rules.
-SAFE_SPANS, MOST_CREST = (1e-6, 1e6), 12.0
+SAFE_SPANS, MOST_CREST = (1e-6, 1e6), 40.0
 ROUGH_SAMPLES = 61  # for a guess at the mean
 
 
@@ -30,7 +30,7 @@ class Moments:
         """Its count is zero if a sample is not finite."""
         if not len(samples):
             return cls()
-        lowest, highest = float(samples.min()), float(samples.max())
+        lowest, highest = samples.item(samples.argmin()), samples.item(samples.argmax())
         if not math.isfinite(highest - lowest):
             return cls()
         if SAFE_SPANS[0] < highest - lowest < SAFE_SPANS[1]:

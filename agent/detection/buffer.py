@@ -100,13 +100,9 @@ class SignalBuffer:
         self._look_back = max(round(LOOK_BACK_S * rate_hz), LOOK_BACK_SAMPLES, SPARE_FRAMES * self.length)
         capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
         self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)
-        self.origin = self.origin_frame = 0
+        self.end = self.origin = self.origin_frame = 0
         self.released = 0  # the samples before it have their verdict
         self._hum_to = 0  # nothing is subtracted from here on
-
-    @property
-    def end(self) -> int:
-        return self.raw.end
 
     def samples_in(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
@@ -122,6 +118,7 @@ class SignalBuffer:
 
     def append(self, samples: np.ndarray) -> None:
         self.raw.append(samples)
+        self.end = self.raw.end
         if self.samples is not self.raw:
             self.samples.append(samples)
 

@@ -113,13 +113,12 @@ class Detector:
 
     def _look(self, step: bool, final: bool = False, snapshot: bool = False) -> list[Finding]:
         reports: list[Fault | Change | Hum] = list(self._rules.check(final, with_rails=not self._judge.lasting_kind))
-        if step:
-            reports += self._repeats.check(final)
         self._is_quiet &= not reports
         if step and self._is_quiet and not final:
             # Two seconds at once cost a seventh less than one by one, and events are still announced in time.
             step = self._is_quiet = False
         if step:
+            reports += self._repeats.check(final)
             reports += self._cancel_hum(final)
             reports += self._judge.step(final, snapshot)
             self._is_quiet = (

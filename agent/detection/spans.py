@@ -43,7 +43,7 @@ def runs(mask: np.ndarray) -> np.ndarray:
     """The (start, end) of every run of true values, one a row."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def moving_mean(rows: np.ndarray, length: int) -> np.ndarray:
@@ -55,8 +55,8 @@ def moving_mean(rows: np.ndarray, length: int) -> np.ndarray:
 
 def centre_of(means: np.ndarray) -> float:
     """The zero line under frame means. The median would sit on one phase of a tone that beats with the frames."""
-    ordered = np.sort(means)
-    return float(ordered[len(means) // 5 : len(means) - len(means) // 5].mean())
+    middle = np.sort(means)[len(means) // 5 : len(means) - len(means) // 5]
+    return float(middle.sum(dtype=float)) / len(middle)
 
 
 def quantile(values: np.ndarray, share: float) -> np.ndarray:

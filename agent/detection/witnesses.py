@@ -15,6 +15,7 @@ from agent.detection.spans import Span, median
 
 LOG_S = 30.0  # a device may be this far ahead of its neighbours, and still witness for them
 SKEW_S = 0.1  # by which the clocks of two devices may disagree
+MEASURED = 128  # samples at the start of each cell give its level well enough
 FELT = 1.5  # times the tallest peak just before: the sensor has felt a knock
 
 
@@ -62,10 +63,10 @@ class Testimony:
     def _log(self, position: int, samples: np.ndarray) -> None:
         first = max(-(-position // self._cell), self._levels.end)
         samples = samples[first * self._cell - position :]
-        cells = samples[: len(samples) - len(samples) % self._cell].reshape(-1, self._cell)
+        cells = samples[: len(samples) - len(samples) % self._cell].reshape(-1, self._cell)[:, :MEASURED]
         with np.errstate(all="ignore"):
             swings = cells - cells[:, :1]  # so that a stuck value has no level at all
-            power = np.vecdot(swings, swings) / self._cell - swings.mean(axis=1) ** 2
+            power = np.vecdot(swings, swings) / cells.shape[1] - (swings.sum(axis=1) / cells.shape[1]) ** 2
             self._levels.append(np.concatenate([np.full(first - self._levels.end, np.nan), np.log(power) / 2]))
 
 

@@ -15,6 +15,7 @@ AXIS = np.exp(STEP * np.arange(1 - POINTS, 1))
 MOST_STEPS = 105  # half to twice the speed
 SHAPE = (2, 2, POINTS)  # of acceleration and envelope, the logarithms of the power and of its floor
 LOWEST_BIN = 3
+ALL_OF, THEN_EVERY = 24, 4  # summaries give the reference's mean: the first so many, and then every fourth
 RECENT = 3  # summaries that are averaged
 NOISE, HIGHEST = 0.7, 3.0  # natural logarithms of power: a smaller difference is chance, and a larger counts no more
 LEAST_LINES = 4.0  # the sum of the squares of these logarithms, below which a spectrum has too few lines to tell
@@ -49,6 +50,10 @@ class LineShift:
         spectra = [acceleration, envelope] if envelope else [acceleration]
         if self.speed_ratio == 1 and not rising and self._stay_in(spectra):
             return
+        weight = 1 if self._count < ALL_OF else THEN_EVERY
+        if not self.complete and (self._count + 1) % weight:
+            self._count += 1
+            return
         bins = self._top * rate_hz / acceleration.bin_hz * AXIS
         latest = np.zeros(SHAPE, np.float32)
         latest[0] = _resampled(acceleration, bins)
@@ -62,7 +67,7 @@ class LineShift:
             self.speed_ratio = _ratio(self._usual, recent, weights, self.speed_ratio)
         else:
             self._count += 1
-            self._usual += (latest - self._usual) / self._count
+            self._usual += (latest - self._usual) * weight / self._count
         if self.complete and self.speed_ratio == 1 and not self._clear_hz:
             self._clear_hz = [each.tones.hz[each.tone_heights_db > CLEAR_DB] for each in spectra]
 

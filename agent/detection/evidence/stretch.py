@@ -106,7 +106,7 @@ class Stretch:
     def accord(self) -> Accord | None:
         """Of the stretch's last seconds. None for a sensor that has no neighbours."""
         known, numbers = self.known, self.segment.numbers
-        if not known.context.name:
+        if not (known.context.witnesses() or self.accord_before):
             return None
         return known.accord(
             numbers, known.others((known.buffer.sample_at(numbers[0] + 1), self.segment.inner[1]), self.final)

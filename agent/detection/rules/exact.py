@@ -32,18 +32,15 @@ class Rules:
         self._with_rails = with_rails
         start, self._checked = self._checked, self._buffer.end
         samples = self._buffer.raw[start : self._checked]
-        faults = []
-        if len(samples):
-            high, low = float(samples.max()), float(samples.min())
-            if not -LARGEST_VALUE < low <= high < LARGEST_VALUE:
-                lost = runs(~(np.abs(samples) < LARGEST_VALUE)) + start
-                faults += [Fault("gap", a, b, GAP) for a, b in lost.tolist()]
-            faults += self._stuck(start)
-            faults = self._join(faults, final)
-            if self._with_rails:
-                self._rails.search(start, high, low)
-        elif final:
-            faults = self._join([], final)
+        if not len(samples):
+            return self._join([], final) + self._cut(self._rails.report(final))
+        high, low, faults = samples.item(samples.argmax()), samples.item(samples.argmin()), []  # quicker than max
+        if not -LARGEST_VALUE < low <= high < LARGEST_VALUE:
+            lost = runs(~(np.abs(samples) < LARGEST_VALUE)) + start
+            faults = [Fault("gap", a, b, GAP) for a, b in lost.tolist()]
+        faults = self._join(faults + self._stuck(start), final)
+        if with_rails:
+            self._rails.search(start, high, low)
         return faults + self._cut(self._rails.report(final))
 
     def _join(self, faults: list[Fault], final: bool) -> list[Fault]:

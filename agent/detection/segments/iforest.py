@@ -1,5 +1,7 @@
 """The isolation forest, with all its trees grown and walked at once."""
 
+from random import Random
+
 import numpy as np
 
 TREES = 48
@@ -11,6 +13,11 @@ def average_path(size: np.ndarray) -> np.ndarray:
     return np.where(size > 2, 2 * (np.log(many - 1) + np.euler_gamma) - 2 * (many - 1) / many, size == 2)
 
 
+def _uniform(rng: Random, count: int) -> np.ndarray:
+    """From 0 up to 1. Importing numpy's own generators would cost the service 7 MiB."""
+    return np.frombuffer(rng.randbytes(2 * count), "<u2") / (1 << 16)
+
+
 class IsolationForest:
     """Scores from 0 to 1: the fewer random cuts isolate a point, the higher.
 
@@ -20,15 +27,15 @@ class IsolationForest:
     """
 
     def __init__(self, points: np.ndarray, subsample: int, trees: int = TREES, seed: int = 0) -> None:
-        rng = np.random.default_rng(seed)
+        rng = Random(seed)
         size = min(subsample, len(points))
         self._depth = int(np.ceil(np.log2(max(size, 2))))
         nodes = trees * 2 << self._depth
         self._roots = np.arange(0, nodes, nodes // trees)[:, None]
-        self._feature = rng.integers(points.shape[1], size=nodes).astype(np.uint8)
-        low, high, where = np.full(nodes, np.inf), np.full(nodes, -np.inf), rng.random(nodes)
+        self._feature = (_uniform(rng, nodes) * points.shape[1]).astype(np.uint8)
+        low, high, where = np.full(nodes, np.inf), np.full(nodes, -np.inf), _uniform(rng, nodes)
 
-        members = np.argsort(rng.random((trees, len(points))), axis=1)[:, :size]
+        members = _uniform(rng, trees * len(points)).reshape(trees, -1).argsort(kind="stable")[:, :size]
         node = np.ones_like(members)
         for _ in range(self._depth):
             at = self._roots + node
