@@ -100,7 +100,11 @@ def _pulse(swing: np.ndarray, start: int, end: int, sigma: float, shows_ringing:
     edge = float(max(steps[:2].max(), steps[-2:].max()))
     # A smooth pulse rises by 3 / length of its height in a sample at most. No filter passes a jump and then a plateau.
     is_steep = edge > max(height * max(4 / length, 0.3 if shows_ringing else 0.7), TALL * sigma / 2)
-    if length > 4 and abs(area) > 0.95 * np.abs(body).sum() and (is_steep or length > PAUSE):
+    # Fast ringing on top of a slow swing stays on one side too, but it dips and comes back.
+    opening = np.sign(area) * swing[start : start + PAUSE]
+    dip = (np.minimum(np.maximum.accumulate(opening), np.maximum.accumulate(opening[::-1])[::-1]) - opening).max()
+    is_one_swing = abs(area) > 0.95 * np.abs(body).sum() and dip < max(height / 5, 0.75 * TALL * sigma)
+    if length > 4 and is_one_swing and (is_steep or length > PAUSE):
         stays = float(swing[end : end + 2 * length].sum()) / area > -0.15
         return _Pulse((start, end), height, stays and is_steep, stays and not is_steep)
     # Ringing goes on to the other side, lower each time. A wrong word or a pair of pulses ends from its full height.

@@ -15,6 +15,7 @@ MECHANICAL = {
     "long ringing": np.exp(-STEPS / 40) * np.sin(0.3 * STEPS),
     "short ringing": np.exp(-STEPS / 5) * np.cos(1.3 * STEPS),
     "slow ringing": np.exp(-STEPS / 30) * np.cos(0.1 * STEPS),
+    "fast ringing on a slow swing": np.exp(-STEPS / 5) * (0.65 + 0.35 * np.cos(1.9 * STEPS)),
     "soft landing": np.hanning(60),
 }
 
