@@ -104,7 +104,7 @@ class Abnormal(Stretch):
         """A rotor needs time to stop and to start. A contact breaks and closes from one sample to the next."""
         was_seen = self.segment.has_entry if self.segment.has_exit else self.joins_on
         ran = not self.known.history.standstill.stopped
-        return was_seen and ran and self.segment.is_level_drop(self.reference.profile) and self.is_abrupt
+        return was_seen and ran and self.segment.is_level_drop and self.is_abrupt
 
     @cached_property
     def accord_before(self) -> Accord | None:
@@ -211,7 +211,7 @@ class Passing(Abnormal):
     def is_gap_in_the_sound(self) -> bool:
         """Whatever is left, no machine falls so quiet at once and is back at once a moment later."""
         is_quiet = self.profile.typical_sigma < FLOOR * self.reference.profile.typical_sigma
-        return is_quiet and self.segment.seconds < 3 * BRIEF_S and self.is_switched
+        return is_quiet and self.is_switched
 
     @property
     def is_noise_as_loud(self) -> bool:

@@ -82,7 +82,7 @@ class Followed(Stretch):
         if self.open.fault.kind != "dropout" or self.open.accord:
             return False
         is_same_floor = floor is not None and Profile.of(rows[len(rows) * 3 // 4 :]).resembles(floor)
-        return is_same_floor or (not self.hum and self.exam.finds_no_machine)
+        return is_same_floor or self.exam.finds_no_machine
 
     @cached_property
     def began_with_others(self) -> bool:

@@ -129,7 +129,7 @@ class Impulse:
     @cached_property
     def has_company(self) -> bool:
         """Whether others as tall come close before or after it."""
-        if not self.span or not (self._may_be_mechanical or not self.is_wild):
+        if not self.span or (self.is_wild and not self._may_be_mechanical):
             return False
         heights, at = self.around.heights_around(self.frame, ~self.own)
         alike = heights > self.height / self.around.times
@@ -141,7 +141,7 @@ class Impulse:
         """Of its frame's time features, among the tallest of the lower frames."""
         rows, peaks, at = self.around.rows, self.around.peaks, self.at
         lower = ~self.own & (peaks > 0) & (peaks < self.height / self.around.times)
-        tallest = np.flatnonzero(lower & self._beside if self.is_alone and self.spike else lower)
+        tallest = np.flatnonzero(lower & self._beside if self.is_alone else lower)
         tallest = tallest[np.argsort(peaks[tallest])[-MOST_SCORED:]]
         if len(tallest) < FEWEST_PEAKS - 1:
             return {}

@@ -47,7 +47,7 @@ def even_shares(spectrum: Spectrum, hz: float, orders: np.ndarray, before: Befor
         sizes = {order: size - earlier[order] for order, size in sizes.items() if size > GROWN * earlier[order]}
     elif second := sizes.pop(2, 0.0):
         # The larger the second harmonic is, the more the higher ones must show that it is part of a comb.
-        if second > odd or np.linalg.norm(list(sizes.values())) < COMB_SHARE * second**2 / odd:
+        if np.linalg.norm(list(sizes.values())) < COMB_SHARE * second**2 / odd:
             return {}
         sizes[2] = second
     return {order: ROOM * size / odd for order, size in sizes.items()}

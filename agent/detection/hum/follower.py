@@ -8,7 +8,7 @@ from agent.detection.buffer import LARGEST_VALUE, SignalBuffer
 from agent.detection.hum.carrier import KNOTS_PER_S, Carrier
 from agent.detection.hum.knots import Knots, swing_of
 from agent.detection.hum.parting import Beside, Parting
-from agent.detection.hum.shaft import HIGHEST_ORDER, LEAST_APART_HZ
+from agent.detection.hum.shaft import LEAST_APART_HZ
 from agent.detection.hum.spectrum import LOWEST_HZ, Size, folded
 from agent.detection.spans import Span, median, runs
 from drivers.source import Samples
@@ -169,10 +169,9 @@ class Follower:
         # The low odd harmonics may lie on this one without ever showing as lines of their own.
         sharing = self._seen(np.array(sorted((self.orders | {3, 5, 7}) - set(self._carrier.orders.tolist()))))
         offsets = side * (np.r_[sharing, rate_hz - sharing, rate_hz - seen] - seen)
-        if self.shaft_hz and (shaft_order := round(seen / self.shaft_hz)) <= HIGHEST_ORDER:
-            shaft_hz = side * (shaft_order * self.shaft_hz - seen)
-        if order == 1 and self.shaft_hz and side < 0:
-            shaft_hz = round(self.hz / self.shaft_hz) * self.shaft_hz - self.hz
+        if self.shaft_hz:
+            hz, way = (self.hz, 1) if order == 1 else (float(seen), side)
+            shaft_hz = way * (round(hz / self.shaft_hz) * self.shaft_hz - hz)
         is_near = shaft_hz is not None and LEAST_APART_HZ < abs(shaft_hz) < KNOTS_PER_S / 2
         return Beside(shaft_hz if is_near else None, offsets[np.abs(offsets) < SHARED_HZ].tolist())
 

@@ -70,7 +70,7 @@ def _by_speed(
         return weight, Claim("machine")
     if order > 1 and 1 not in seen and spectrum.contrast(np.array(hz / order)) > STANDS_OUT / 2:
         return weight, Claim("unknown")  # a faint first order speaks against the other lines
-    is_clear = 1 in seen or order in seen or (2 in seen and len(seen) > 1)
+    is_clear = 1 in seen or (2 in seen and len(seen) > 1)
     if not is_clear or (order == 1 and len(seen) == 1 and _has_second_order(spectrum, hz)):
         return weight, Claim("unknown")  # one line of a neighbour would look the same
     if order * speed > hz and _is_a_full_comb(spectrum, hz):

@@ -121,7 +121,7 @@ class Subtraction:
         """
         buffer, start = self._buffer, self._buffer.released
         hum = np.zeros(buffer.end - start, np.float32)
-        if end > start and not self.follower.is_lost:
+        if not self.follower.is_lost:
             hum[: end - start] = self.follower.waveform(start, end)
         return buffer.subtract(start, hum, NOTICEABLE * self.machine.rms)
 
@@ -142,11 +142,7 @@ class Subtraction:
 
     def _add(self, spectrum: Spectrum, orders: np.ndarray, machine: Size) -> None:
         follower = self.follower
-        orders = (
-            orders[[bool(order % 2 or follower.caps.get(order)) for order in orders.tolist()]]
-            if len(orders)
-            else orders
-        )
+        orders = np.array([order for order in orders.tolist() if order % 2 or follower.caps.get(order)], int)
         sizes = np.sqrt(spectrum.at(follower.hz * orders))
         shares = np.maximum(
             sizes / (machine.rms or 1e-30), sizes / (follower.hz * orders) / (machine.velocity or 1e-30)

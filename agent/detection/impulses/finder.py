@@ -116,8 +116,8 @@ class ImpulseFinder:
         """Whether a range stays well inside the bounds that held a moment ago. It saves most of the work."""
         low, high, until = self._calm
         rows = self._buffer.frames[start:end]
-        recent = self._buffer.origin_frame < start < until and len(rows) > 0
-        return bool(recent and low < rows[:, LOW].min() and rows[:, HIGH].max() < high)
+        is_recent = self._buffer.origin_frame < start < until
+        return bool(is_recent and low < rows[:, LOW].min() and rows[:, HIGH].max() < high)
 
     def _neighbourhood(self, start: int, end: int) -> Neighbourhood:
         numbers = self._buffer.usable_frames(start - self._before, end + self.lookahead)

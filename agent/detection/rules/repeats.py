@@ -42,8 +42,7 @@ class Repeats:
             self._fault, self._period = Fault("flatline", self._buffer.end, self._buffer.end, REPLAYED), 0
 
     def check(self, final: bool) -> list[Fault]:
-        buffer = self._buffer
-        short = [] if self._fault else self._alternations()
+        buffer, short = self._buffer, self._alternations()
         if not (fault := self._fault or self._search()):
             return short
         known_to, period = fault.end, self._period
@@ -79,9 +78,10 @@ class Repeats:
         agreement = max(float(earlier.mean()), LEAST_AGREEMENT) if len(earlier) >= PROBE else LEAST_AGREEMENT
         was_noisy = len(earlier) >= PROBE and agreement < 0.5
         one_period = samples[-period:]
-        computed = _share_of_lines(one_period, TONES) > TONAL
-        if was_noisy and computed:
+        if was_noisy:
             computed = period > TONES and _share_of_lines(one_period, 1) > PURE
+        else:
+            computed = _share_of_lines(one_period, TONES) > TONAL
         harmless = length < min(2 * period, self._longest // 2)  # one packet that came twice
         if computed or harmless or length * -np.log(agreement) < CHANCE:
             return None

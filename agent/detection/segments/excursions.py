@@ -122,7 +122,7 @@ def _level(swing: np.ndarray, moves: np.ndarray, span: Span) -> Iterator[tuple[E
     usual_power = moving_mean(rest * rest, length) - moving_mean(rest, length) ** 2
     usual_move, size = float(quantile(usual_moves, 0.5)), sigma / math.sqrt(quantile(usual_power, 0.5) or sigma**2)
     beside = float(moves[start - SIDE // 2 : start].mean()), float(moves[end + 1 : end + SIDE // 2].mean())
-    if move < BEYOND * FLOOR * min(*beside, usual_move) and min(beside) > usual_move / 2:
+    if move < BEYOND * FLOOR * min(*beside, usual_move):
         yield Excursion("no_machine", start, end, size), float(usual_moves.min()) / move / 1.2
     elif max(beside) < max(move / 2, BEYOND * usual_move) and np.mean(inside**4) < IMPACTS * sigma**4:
         louder = max(move / (usual_moves.max() or move), sigma / math.sqrt(max(usual_power.max(), 0) or sigma**2))

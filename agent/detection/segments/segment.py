@@ -64,25 +64,19 @@ class Segment:
         spans = between_impulses(self.buffer.rows(self.numbers)).tolist()
         return [replace(self, numbers=self.numbers[a:b]) for a, b in spans if EDGE_FRAMES < b - a < len(self.numbers)]
 
-    def is_level_drop(self, machine: Profile) -> bool:
-        """The machine ran until just before, and nothing is left to die away, as there is after a stop."""
-        buffer, first, floor = self.buffer, int(self.numbers[0]), 2 * np.log(self.profile.typical_sigma)
-        before = buffer.rows(buffer.usable_frames(first - NEAREST_FRAMES, first))[:, POWER]
-        running = 2 * np.log(machine.typical_sigma)
-        midway = (min(floor, running) + running) / 2 - np.log(SAME_LEVEL)
-        ran = not len(before) or quantile(before, 0.5) > midway
+    @property
+    def is_level_drop(self) -> bool:
+        """Nothing is left to die away, as there is after a stop."""
         early, late = (
             quantile(rows[:, POWER], 0.5) for rows in (self.rows[:NEAREST_FRAMES], self.rows[-NEAREST_FRAMES:])
         )
-        return bool(ran and early < min(floor, late) + 2 * np.log(SAME_LEVEL))
+        return bool(early < min(2 * np.log(self.profile.typical_sigma), late) + 2 * np.log(SAME_LEVEL))
 
     @cached_property
     def turns_white(self) -> bool:
         """Whether it is white noise, and beyond doubt no more of the signal before."""
         before, inside = self._before, self._samples
-        if min(len(before), len(inside)) < 2 * SAMPLES_PER_WEIGHT:
-            return False
-        if _is_uncorrelated(before) or not _is_uncorrelated(inside):
+        if min(len(before), len(inside)) < 2 * SAMPLES_PER_WEIGHT or not _is_uncorrelated(inside):
             return False
         # The machine's predictor lowers the variance of the machine's signal, and raises that of noise.
         errors = np.correlate(inside - inside.mean(), Autoregression.of(before).whitener)
@@ -141,24 +135,16 @@ class Segment:
         return self.enters_abruptly() or self.leaves_abruptly()
 
     def enters_abruptly(self) -> bool:
-        if min(len(self._before), len(self._samples)) < SAMPLES_PER_WEIGHT:
-            return False
         way = self.buffer.kept(self.start - self._reach, min(self.start + self._reach, self.end))
-        return is_abrupt(
-            self._before,
-            way,
-            self._samples[min(len(self._samples) // 2, self._reach) :][: SURROUNDING_FRAMES * self.buffer.length],
-            self.buffer.length,
-        )
+        return self._is_abrupt(self._before, way, self._samples)
 
     def leaves_abruptly(self) -> bool:
-        if min(len(self._after), len(self._samples)) < SAMPLES_PER_WEIGHT:
-            return False
         way = self.buffer.kept(max(self.end - self._reach, self.start), self.end + self._reach)
-        inside = self._samples[::-1][min(len(self._samples) // 2, self._reach) :][
-            : SURROUNDING_FRAMES * self.buffer.length
-        ]
-        return is_abrupt(self._after[::-1], way[::-1], inside, self.buffer.length)
+        return self._is_abrupt(self._after[::-1], way[::-1], self._samples[::-1])
+
+    def _is_abrupt(self, outside: np.ndarray, way: np.ndarray, inside: np.ndarray) -> bool:
+        past_the_edge = inside[min(len(inside) // 2, self._reach) :]
+        return is_abrupt(outside, way, past_the_edge[: SURROUNDING_FRAMES * self.buffer.length], self.buffer.length)
 
 
 def _is_uncorrelated(samples: np.ndarray) -> bool:

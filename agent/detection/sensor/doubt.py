@@ -21,7 +21,7 @@ def doubt_about(samples: np.ndarray, rate_hz: float, in_g: bool) -> str:
     if pulses := dead_pulses(samples, rate_hz, fewest=1, lenient=True):
         return pulses.words
     chances = dict(zip(CAUSES, shipped_network().chances(inputs(now, None, rate_hz, in_g)).tolist(), strict=True))
-    if chances["machine"] > 0.5 or rings_like_impacts(samples, None):
+    if rings_like_impacts(samples, None):
         return ""
     marks = marks_in(samples, now, None, rate_hz)
     if is_own_drift(now, None, rate_hz, in_g):

@@ -39,6 +39,8 @@ STORED = Path(__file__).parents[3] / "stored" / "hum-v1" / "detection.npz"
         ({25: 0.1}, None, "machine"),
         ({100: 0.1}, None, "unknown"),
         ({49.3: 0.02, 100: 0.1}, 49, "unknown"),  # a neighbour, beside a shaft with its second order
+        ({49.3: 0.1, 98.6: 0.05, 100: 0.1}, 49, "hum"),  # two orders of one speed are no neighbour
+        ({50.7: 0.1, 101.4: 0.05}, 50.5, "hum"),  # a drive may turn a motor faster than the grid
         ({25: 0.02, 76.3: 0.2, 101.7: 0.2}, 25, "machine"),  # a bearing's lines, which fit a shaft of 25.43 Hz
     ],
 )

@@ -16,6 +16,7 @@ MECHANICAL = {
     "short ringing": np.exp(-STEPS / 5) * np.cos(1.3 * STEPS),
     "slow ringing": np.exp(-STEPS / 30) * np.cos(0.1 * STEPS),
     "fast ringing on a slow swing": np.exp(-STEPS / 5) * (0.65 + 0.35 * np.cos(1.9 * STEPS)),
+    "one long swing back": np.exp(-STEPS / 14) * np.cos(0.12 * STEPS) - 0.2 * np.exp(-(((STEPS - 25) / 12) ** 2)),
     "soft landing": np.hanning(60),
 }
 
