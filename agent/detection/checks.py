@@ -26,7 +26,7 @@ class Checks:
         start = max(self._buffer.sample_at(numbers[0]), self._buffer.released)
         third, segment = (self._buffer.end - start) // 3, Segment(self._buffer, numbers, start, {}, False, False)
         spans = (start + third, start + 2 * third), (start, start + third)
-        return self._ledger.cuts_out(Checked(self._known, segment, None, final, spans, None))
+        return self._ledger.cuts_out(Checked(self._known, segment, None, final, spans, None, "start"))
 
     def by_routine(self, steady_from: int, earliest: int, final: bool) -> None:
         """The pause triples after each check that passes. The signal has not changed since `steady_from`."""
@@ -36,7 +36,7 @@ class Checks:
             return
         steady = known.frames_from(steady_from, earliest)
         spans = (end - stretch, end), (end - stretch * 3 // 2, end - stretch // 2)
-        checked = Checked(known, steady, self._ledger.reference, final, spans, known.history.usual, is_routine=True)
+        checked = Checked(known, steady, self._ledger.reference, final, spans, known.history.usual, "routine")
         if len(steady.numbers) > EDGE_FRAMES and self._ledger.commit(checked) == "keep":
             self._pause = min(3 * self._pause, round(ROUTINE_S * self._buffer.rate_hz))
             self._due_at = end + self._pause
@@ -48,7 +48,8 @@ class Checks:
         left = known.frames_from(origin, origin)
         if self._snapshots_left <= 0 and not self._ledger.open and len(left.numbers) > EDGE_FRAMES:
             self._snapshots_left = ROUTINE_SNAPSHOTS
-            self._ledger.commit(Checked(known, left, earlier, True, ((origin, self._buffer.end),), known.history.usual))
+            spans = ((origin, self._buffer.end),)
+            self._ledger.commit(Checked(known, left, earlier, True, spans, known.history.usual, "snapshot"))
             self._ledger.end_snapshot(earlier)
 
     def are_dead_pulses(self, start: int, final: bool) -> bool:
@@ -57,4 +58,4 @@ class Checks:
         if self._ledger.open or not (pulses := Exam(known, span, usual, ODDS_UNPROMPTED).pulses):
             return False
         segment = known.frames_from(start, start + pulses.start)
-        return self._ledger.cuts_out(Checked(known, segment, self._ledger.reference, final, (span,), usual))
+        return self._ledger.cuts_out(Checked(known, segment, self._ledger.reference, final, (span,), usual, "pulses"))

@@ -111,7 +111,7 @@ class Ledger:
 
     def _approve(self, checked: Checked) -> None:
         history, now = self._history, checked.exam.now
-        if now and (checked.is_routine or checked.final):
+        if now and checked.is_typical:
             history.usual, history.hidden = now, history.hidden if may_hide(history.hidden, now) else None
         if checked.accord:
             history.accords.note(checked.accord, history.standstill.is_running(checked.profile))

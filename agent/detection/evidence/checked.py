@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 from agent.detection.evidence.stretch import Stretch
 from agent.detection.sensor.diagnosis import ODDS_UNPROMPTED, Exam
@@ -13,7 +14,7 @@ from agent.detection.spans import Span
 class Checked(Stretch):
     spans: tuple[Span, ...]  # the first is examined, and any others must confirm what it shows
     usual: Measures | None
-    is_routine: bool = False
+    occasion: Literal["start", "routine", "snapshot", "pulses"]
 
     @cached_property
     def exam(self) -> Exam:
@@ -21,7 +22,12 @@ class Checked(Stretch):
 
     @property
     def joins_on(self) -> bool:
-        return self.is_routine
+        return self.occasion == "routine"
+
+    @property
+    def is_typical(self) -> bool:
+        """Whether it stands for the usual signal if it passes. The first seconds may still hold a short fault."""
+        return self.occasion in ("routine", "snapshot")
 
     @property
     def is_confirmed(self) -> bool:

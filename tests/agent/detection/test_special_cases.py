@@ -165,3 +165,10 @@ def test_a_stroke_is_released_without_waiting_for_the_frames_after_it():
     found = detector.push(samples[: 20 * RATE].astype(np.float32))
     ends = np.array([each.end for each in found if hasattr(each, "keep")][-3:])
     assert (np.diff(ends) == 2 * RATE).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bias_in_a_short_recording_is_not_compared_with_itself(seed):
+    samples = running(2.7, seed=seed)
+    samples[13_200:17_400] += 9 * samples.std() * np.sin(np.linspace(0, np.pi, 4200))
+    assert f1(detect(samples).cut, 13_200, 17_400) > 0.85
