@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from agent.detection.sensor.doubt import doubt_about
 from agent.detection.sensor.pulses import dead_pulses
 from tests.rigs.detection import RATE, detect, f1, running
 
@@ -16,7 +17,7 @@ MECHANICAL = {
     "short ringing": np.exp(-STEPS / 5) * np.cos(1.3 * STEPS),
     "slow ringing": np.exp(-STEPS / 30) * np.cos(0.1 * STEPS),
     "fast ringing on a slow swing": np.exp(-STEPS / 5) * (0.65 + 0.35 * np.cos(1.9 * STEPS)),
-    "one long swing back": np.exp(-STEPS / 14) * np.cos(0.12 * STEPS) - 0.2 * np.exp(-(((STEPS - 25) / 12) ** 2)),
+    "one long swing back": np.concatenate([np.linspace(1, 0, 10), np.full(14, -0.12)]),
     "soft landing": np.hanning(60),
 }
 
@@ -64,3 +65,32 @@ def test_a_slow_sensor_may_show_an_impact_as_one_sample():
 
 def test_a_coarse_sensor_that_seldom_moves_gives_no_pulses():
     assert dead_pulses((np.random.default_rng(0).random(RATE) < 0.002).astype(float), RATE) is None
+
+
+def test_pulses_too_far_apart_to_be_a_train_do_not_become_a_habit():
+    samples, places = with_pulses(DEAD["discharge"], 20, 5.2, 19, per_second=1.1)
+    assert detect(samples).cut[places + 5].mean() > 0.85
+
+
+def test_dead_pulses_are_found_above_a_bearings_lower_impacts():
+    samples, _ = with_pulses(2 * DEAD["relay"], 2, 0.1, 1.9)
+    for at in range(RATE // 4, 2 * RATE - 240, RATE // 3):
+        samples[at : at + 240] += 1.2 * MECHANICAL["long ringing"]
+    assert dead_pulses(samples, RATE)
+
+
+def test_a_tall_first_swing_with_faint_ringing_after_it_is_an_impact():
+    shape = 0.15 * np.exp(-STEPS / 40) * np.sin(0.9 * STEPS)
+    shape[0] = 1
+    assert dead_pulses(with_pulses(shape, 2, 0.1, 1.9)[0], RATE) is None
+
+
+@pytest.mark.parametrize(("per_second", "are_spikes"), [(4, True), (30, False)])
+def test_spikes_are_cut_one_by_one_only_while_they_are_few(per_second, are_spikes):
+    assert dead_pulses(with_pulses(np.ones(1), 2, 0.1, 1.9, per_second)[0], RATE).are_spikes == are_spikes
+
+
+@pytest.mark.parametrize("shape", [DEAD["relay"], MECHANICAL["soft landing"]])
+def test_one_pulse_that_does_not_ring_delays_an_alarm(shape):
+    assert "do not ring" in doubt_about(with_pulses(shape, 2, 0.5, 0.6)[0], RATE, in_g=True)
+    assert not doubt_about(with_pulses(MECHANICAL["long ringing"], 2, 0.1, 1.9)[0], RATE, in_g=True)
