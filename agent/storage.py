@@ -2,7 +2,7 @@
 
 import errno
 import os
-import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,7 +24,7 @@ def open_atomically(path: Path) -> Iterator[BinaryIO]:
     """Open a draft beside `path`, which takes its place if the block ends without an exception.
 
     After an error, Ctrl-C or a power cut, `path` holds the old content or the new one, never a mix. A symbolic link
-    is followed, and the old file's permissions stay. The draft can be read as well, also by its `name`.
+    is followed, and the old file's permissions and owner stay. The draft can be read as well, also by its `name`.
     """
     path = Path(os.path.realpath(path))
     if path.exists() and not path.is_file():
@@ -34,8 +34,10 @@ def open_atomically(path: Path) -> Iterator[BinaryIO]:
     try:
         draft.unlink(missing_ok=True)
         with draft.open("x+b") as file:
-            with suppress(OSError):  # there is no old file, or its file system has no permissions
-                shutil.copymode(path, draft)
+            with suppress(OSError):  # there is no old file, or its file system or this user cannot do that
+                old = path.stat()
+                os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+                os.fchown(file.fileno(), old.st_uid, old.st_gid)  # or root would lock the service out of its own file
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -26,3 +26,11 @@ def test_only_a_regular_file_is_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(OSError, match="not a regular file"):
         write_atomically(tmp_path / "pipe", b"new")
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can give a file away")
+def test_a_private_file_that_root_replaces_stays_with_its_owner(tmp_path):
+    (path := tmp_path / "a").touch(0o600)
+    os.chown(path, 8750, 8751)
+    write_atomically(path, b"new")
+    assert (path.stat().st_uid, path.stat().st_gid) == (8750, 8751)
