@@ -207,4 +207,4 @@ def test_json_from_a_wav_loads_no_heavy_library():
     save("a.wav", seconds=4)
     script = "import sys; from agent.cli.main import main; main(['scan', '--json', 'a.wav']); print(*sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"scipy", "rich", "onnxruntime", "h5py"} & set(output.splitlines()[-1].split())
+    assert not {"scipy", "rich", "onnxruntime", "h5py", "soundfile", "paho"} & set(output.splitlines()[-1].split())

@@ -139,3 +139,18 @@ def test_a_rate_just_out_of_range_is_read_with_a_warning(tmp_path):
 def test_an_unknown_channel_lists_the_choices(tmp_path):
     with pytest.raises(SourceError, match="no channel '3'; its channels are 1 = ch1, 2 = ch2"):
         open_recording(written(tmp_path / "a.wav"), channels=["3"])
+
+
+@pytest.mark.parametrize("kind", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW"])
+def test_a_wav_gives_the_very_samples_of_libsndfile(tmp_path, kind, subtype):
+    signal = np.vstack([SIGNAL, [[-1, 1], [1, -1], [0, 0]]])
+    soundfile.write(path := tmp_path / "a.wav", signal, 8000, subtype, format=kind)
+    np.testing.assert_array_equal(read_whole(path)[1], soundfile.read(path, dtype="float32")[0])
+
+
+def test_a_wav_that_shrinks_after_it_was_opened_gives_what_it_holds(tmp_path, caplog):
+    recording = open_recording(path := written(tmp_path / "a.wav"))
+    path.write_bytes(path.read_bytes()[: -8 * 1000 - 3])
+    assert sum(len(block.samples) for block in recording.blocks()) == len(SIGNAL) - 1001
+    assert "truncated" in caplog.text
