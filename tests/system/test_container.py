@@ -83,6 +83,7 @@ def test_the_image_runs_without_privileges_reports_its_health_and_keeps_its_stat
     [state_folder] = image.config["Volumes"]
     kind, *health_check = image.config["Healthcheck"]["Test"]
     assert kind == "CMD"
+    assert "VIBGATE_IMAGE_EXTRAS=modbus" in image.config["Env"]
     scada = broker.subscribe("vibgate/boxed/#")
 
     for restarted in (False, True):
