@@ -29,6 +29,7 @@ class Logbook:
         self._lines = 0
         self.stages: dict[str, int] = {}  # by channel, where it is known
         self.ids = itertools.count(1)
+        self.on_add: Callable[[], None] = lambda: None
 
     def load(self, captured: Iterable[Event], next_id: int) -> None:
         """Earlier releases kept an event only in its capture. Raises OSError, and then holds the captured ones."""
@@ -60,6 +61,7 @@ class Logbook:
                 slightest = oldest_of_commonest([e for e in part.values() if e.id not in spared] or [*part.values()])
                 del part[slightest.id]
                 self._unsaved.discard(slightest.id)
+        self.on_add()
 
     def renew(self, grown: Callable[[Event], Event]) -> None:
         """Replace each event that goes on."""

@@ -24,6 +24,8 @@ class Saver:
         self.on_save: Callable[[], None] = lambda: None  # called before the regular saves, on this thread
         self._urgent: set[str] = set()
         self._woken, self._stopping = threading.Event(), False
+        self._resting = False  # no event waits, so it sleeps until the regular save
+        logbook.on_add = self._end_rest
         self._thread = threading.Thread(target=self._keep_saving, name="history", daemon=True)
 
     def start(self) -> None:
@@ -44,11 +46,16 @@ class Saver:
         self._urgent.add(channel)
         self._woken.set()
 
+    def _end_rest(self) -> None:
+        if self._resting:
+            self._resting = False
+            self._woken.set()
+
     def _keep_saving(self) -> None:
         waits, event_waits = Backoff(FIRST_SAVE_S, LONGEST_SAVE_S), Backoff(FIRST_EVENTS_S, LONGEST_EVENTS_S)
         all_at, events_at, last = time.monotonic() + waits.next_wait_s(), 0.0, False
         while not last:
-            woken = self._woken.wait(FIRST_EVENTS_S)
+            woken = self._woken.wait((all_at if self._resting else min(all_at, events_at)) - time.monotonic())
             self._woken.clear()
             now, last = time.monotonic(), self._stopping
             channels = [self._urgent.pop() for _ in range(len(self._urgent))]
@@ -56,7 +63,10 @@ class Saver:
                 self.on_save()
                 all_at, channels = now + waits.next_wait_s(), [*channels, *self._trends.unsaved()]
             if channels or regular or now >= events_at:
-                if not self._save("the events", [self._logbook.save]):
+                self._resting = True  # before the save, so that an event that it misses ends the rest
+                if self._save("the events", [self._logbook.save]):
+                    self._resting = False
+                else:
                     event_waits.reset()
                 events_at = now + event_waits.next_wait_s()
             if woken or regular:

@@ -31,7 +31,8 @@ COMMIT_SPACING_S = 0.1
 SUMMARY_WAIT_S = 0.5
 BATCH = 500
 UNSTORED_LIMIT = 4 * BATCH  # beyond it, `publish` waits for the disk
-IDLE_S = 0.5
+IDLE_S = 0.5  # between two looks at a link that waits for the broker
+REST_S = 10.0  # the same for a link that waits for nothing
 STUCK_S = 30.0
 LAST_SENDS_S, LEAVE_S = 3.0, 1.0
 
@@ -138,8 +139,10 @@ class Uplink:
             self._turn()
 
     def _turn(self) -> None:
+        look_in_s = REST_S if self._link.at_rest else IDLE_S
+        wait_s = min(look_in_s, self._link.pump_within_s, self._commit_at - time.monotonic())
         with suppress(Empty):
-            self._tasks.get(timeout=max(0, min(IDLE_S, self._link.pump_within_s, self._commit_at - time.monotonic())))()
+            self._tasks.get(timeout=max(0, wait_s))()
             for _ in range(BATCH):
                 self._tasks.get_nowait()()
         self._commit_within(self._outbox.commit_within_s)

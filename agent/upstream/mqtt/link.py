@@ -63,8 +63,13 @@ class BrokerLink:
         return self._flow.quiet if self._flow else self._error is not None or self._leaving
 
     @property
+    def at_rest(self) -> bool:
+        """After `pump`: it is connected, and nothing waits for an answer or for another try."""
+        return self._flow is not None and self._flow.quiet and not self._refusals.cause and self._limits.terms.retain
+
+    @property
     def pump_within_s(self) -> float:
-        return self._pace.wait_s
+        return min(self._pace.wait_s, self._status.wait_s)
 
     def health(self) -> BrokerHealth:
         address = "{}:{}".format(*self._config.mqtt.address)
@@ -90,7 +95,7 @@ class BrokerLink:
         ):
             self._connect()
         self._backlog.note(self._outbox.pending, reachable=self._error is None)
-        self._pace.wait_s = math.inf
+        self._pace.wait_s = self._status.wait_s = math.inf
         if self._flow is None or self._leaving:
             return
         if self._refusals.offer_is_due():

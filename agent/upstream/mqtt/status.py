@@ -18,6 +18,7 @@ class StatusWriter:
         self.topic, self._gateway, self._instance = topic, gateway, instance
         self._sent_at = -math.inf
         self._figures: object = None
+        self.wait_s = math.inf  # after `take_due`, until the status that it held back is due
 
     def message(self, outbox: OutboxHealth, *, online: bool, warning: str | None = None) -> Retained:
         status = GatewayStatus(
@@ -44,7 +45,9 @@ class StatusWriter:
     def take_due(self, outbox: OutboxHealth, warning: str | None) -> Retained | None:
         age_s = time.monotonic() - self._sent_at
         pending = outbox.pending if outbox.pending > WINDOW else 0  # a few messages that are under way are no news
-        if age_s < (UNCHANGED_S if (pending, outbox.dropped, warning) == self._figures else CHANGED_S):
+        wait_s = (UNCHANGED_S if (pending, outbox.dropped, warning) == self._figures else CHANGED_S) - age_s
+        if wait_s > 0:
+            self.wait_s = wait_s
             return None
         self._sent_at, self._figures = time.monotonic(), (outbox.pending, outbox.dropped, warning)
         return self.message(outbox, online=True, warning=warning)

@@ -14,6 +14,8 @@ from agent.config.root import Config
 from agent.detection.judged import Judged
 from agent.errors import RunError
 from agent.history import saver, signals
+from agent.history.events import Event
+from agent.history.files import content_of
 from agent.history.history import History
 from agent.history.logbook import MOST_EVENTS
 from agent.history.spectra import healthy_of
@@ -240,3 +242,13 @@ def test_what_a_release_has_stored_opens_whole(tmp_path, sample):
             listed += [f"signal {each.start} {each.end} {each.rate_hz:g} {each.unit}" for each in excerpts]
             listed += [f"{each.role} {each.time_s:g} {each.velocity.lines[0]}" for each in history.spectra.read("de")]
             assert listed == (tmp_path / "expected.txt").read_text().splitlines()
+
+
+def test_an_ordinary_event_is_saved_after_a_rest_and_without_a_capture(tmp_path, monkeypatch):
+    monkeypatch.setattr(saver, "FIRST_SAVE_S", 3600)
+    monkeypatch.setattr(saver, "FIRST_EVENTS_S", 0.01)
+    with running(tmp_path) as history:
+        for word in ("first", "second"):
+            history.logbook.add(Event(next(history.logbook.ids), "de", "gap", 0, word))
+            wait_until(lambda word=word: word.encode() in content_of(tmp_path / "events.v1"), "the save")
+            wait_until(lambda: history._saver._resting, "the rest")
