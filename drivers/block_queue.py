@@ -33,12 +33,13 @@ class BlockQueue:
         self._bytes_of: dict[str, int] = {}
         self._bytes = 0
         self._capacity = LEAST_BYTES if live else RECORDING_BYTES
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
 
     @property
     def devices(self) -> list[str]:
         """Those with a block waiting."""
-        with self._changed:
+        with self._lock:
             return [device for device, arrivals in self._arrivals.items() if arrivals]
 
     @property
@@ -48,7 +49,7 @@ class BlockQueue:
     def put(self, block: Block, failures: int = 0) -> int:
         """Returns the frames that were shed to make room."""
         arrival = Arrival(block, time.monotonic(), failures)
-        with self._changed:
+        with self._lock:
             if not self._live:
                 self._changed.wait_for(lambda: self._bytes < self._capacity or self._closed)
             if block.device not in self._arrivals:
@@ -63,16 +64,16 @@ class BlockQueue:
             return self._shed() if self._bytes > self._capacity else 0
 
     def first(self, device: str) -> Arrival | None:
-        with self._changed:
+        with self._lock:
             arrivals = self._arrivals.get(device)
             return arrivals[0] if arrivals else None
 
     def waiting(self, device: str) -> list[Arrival]:
-        with self._changed:
+        with self._lock:
             return list(self._arrivals.get(device, ()))
 
     def take(self, device: str) -> Arrival | None:
-        with self._changed:
+        with self._lock:
             if not self._arrivals.get(device):
                 return None
             self._changed.notify()
@@ -80,12 +81,12 @@ class BlockQueue:
 
     def wait(self, timeout_s: float) -> None:
         """Until a block is waiting."""
-        with self._changed:
+        with self._lock:
             self._changed.wait_for(lambda: self._bytes, timeout_s)
 
     def close(self) -> None:
         """Keep no recording waiting any longer."""
-        with self._changed:
+        with self._lock:
             self._closed = True
             self._changed.notify()
 

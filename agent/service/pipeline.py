@@ -88,6 +88,7 @@ class Pipeline:
         if self.finished:
             return False
         ended, failed = not self._thread.running, self._thread.error is not None
+        known = self._devices
         for name in self._queue.devices:
             if name not in self._devices and not (self._has_room_for(name) and self._add(name, {})):
                 while self._queue.take(name):
@@ -95,16 +96,22 @@ class Pipeline:
         stopping = ended or self._thread.stopping
         busy = [device.turn(failed=failed, stopping=stopping) for device in self._devices.values()]
         self._shared.machines.settle()
-        self._log_warnings()
-        self._save()
-        self._shared.memory.shelf.retry()
+        if self._devices is not known:
+            self._save()
         if ended and not any(busy):
             self.finish()
         return any(busy)
 
+    def beat(self) -> None:
+        """Call it about once a second."""
+        if not self.finished:
+            self._log_warnings()
+            self._save()
+
     def finish(self) -> None:
         if self.finished:
             return
+        self._log_warnings()
         for device in self._devices.values():
             self._end(device)
         self._shared.machines.settle()
@@ -171,8 +178,9 @@ class Pipeline:
                 log.warning("%s: %s", place, warning)
 
     def _save(self) -> None:
-        records = {name: device.record for name, device in self._devices.items()}
-        if records == self._saved or not (self._source.networked or self._source.snapshots):
+        if not (self._source.networked or self._source.snapshots):
+            return
+        if (records := {name: device.record for name, device in self._devices.items()}) == self._saved:
             return
         now = time.monotonic()
         if now >= self._retry_at and (now >= self._save_at or _outline(records) != _outline(self._saved)):

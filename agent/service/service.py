@@ -145,13 +145,20 @@ class Service:
             self._note_progress()
             if self._turned_at >= beat_at:
                 beat_at = self._turned_at + BEAT_S
-                self._commanding.board.beat()
-                self._extras.beat()
+                self._beat()
             if self._turned_at >= status_at:
                 status_at = self._turned_at + STATUS_LINE_S
                 self._notifier.status(one_line(self.health()))
             self._commanding.board.publish_changes()
             self._orders.carry_out_next(0 if any(busy) else TURN_S)
+
+    def _beat(self) -> None:
+        """The chores that need not be done at every turn."""
+        for pipeline in self._pipelines:
+            pipeline.beat()
+        self._shared.memory.shelf.retry()
+        self._commanding.board.beat()
+        self._extras.beat()
 
     def _note_progress(self) -> None:
         self._turned_at, self._sender_working = time.monotonic(), self._sender.working()

@@ -1,6 +1,7 @@
 """The `file` source: a recording, replayed."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,7 +18,7 @@ from drivers.source import Block, Rate, Source, SourceError, SourceSettings
 
 log = logging.getLogger(__name__)
 
-_PACE_S = 0.25  # a paced replay delivers this often, as a device would
+_PACE_S = 0.25  # a paced replay delivers about this often, as a device would
 
 
 class FileSettings(SourceSettings, tag="file", kw_only=True, frozen=True):
@@ -59,12 +60,15 @@ class FileSource(Source):
         rate_hz, began, position = recording.rate_hz, time.monotonic(), 0
         self._gravity = GravityWatch(self._settings.channel_names, recording.units)
         recording.doubts["scale"] = ""  # it is judged here, after the channels' own scales
-        for block in recording.blocks():
-            scaled = block.samples if (scales == 1).all() else block.samples * scales
-            self._gravity.see(replace(block, samples=scaled))
-            step = max(1, round(min(_PACE_S * speed * rate_hz, len(block.samples)))) if speed else len(block.samples)
-            for start in range(0, len(block.samples), step):
-                samples, lost = scaled[start : start + step], 0 if start else block.lost
+        unscaled = (scales == 1).all()
+        for read in recording.blocks():
+            block = read if unscaled else replace(read, samples=read.samples * scales)
+            self._gravity.see(block)
+            frames = len(block.samples)
+            parts = max(1, frames // max(1, _PACE_S * speed * rate_hz)) if speed else 1
+            step = max(1, math.ceil(frames / parts))  # equal parts, as a short rest would cost as much as a whole one
+            for start in range(0, frames, step):
+                samples, lost = block.samples[start : start + step], 0 if start else block.lost
                 position += lost + len(samples)
                 if stop.wait(max(0, began + position / rate_hz / speed - time.monotonic()) if speed else 0):
                     return
