@@ -4,7 +4,7 @@ import platform
 import pytest
 
 from tests.system.debian import run
-from tests.system.disks import make_disk
+from tests.system.disks import RELEASES, make_disk
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,9 +29,9 @@ def fresh_disk(_installed_disk, tmp_path_factory, request):
     disk.unlink()
 
 
-@pytest.fixture
-def released_disk(tmp_path):
-    """The last release is installed on it, and has never run."""
-    disk = make_disk(tmp_path / "disk", "released")
+@pytest.fixture(params=RELEASES)
+def released_disk(tmp_path, request):
+    """An earlier release is installed on it, and has never run."""
+    disk = make_disk(tmp_path / "disk", request.param)
     yield disk
     disk.unlink()

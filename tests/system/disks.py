@@ -6,13 +6,13 @@ from pathlib import Path
 
 from tests.system.debian import CHECKOUT, pc_root, pc_wheels, run
 
-RELEASE = "02f8531"
+RELEASES = ("02f8531", "c4cfda1")
 GUEST_FILES = Path(__file__).with_name("guest")
 INSTALL = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/srv/wheels /srv/{version}/systemd/install.sh"
 
 
 def make_disk(path, installed):
-    """`installed` is "current" or "released". The checkouts of both are in /srv.
+    """`installed` is "current" or one of RELEASES. Its checkout and the current one are in /srv.
 
     The first installation runs in a chroot: emulated, unpacking and compiling scipy would take many minutes.
     """
@@ -21,8 +21,9 @@ def make_disk(path, installed):
         run("cp", "--archive", pc_root(), root)
         shutil.copytree(GUEST_FILES, root, dirs_exist_ok=True)
         _copy_working_tree(root / "srv/current")
-        _copy_release(root / "srv/released")
-        for version in ("current", "released"):
+        if installed in RELEASES:
+            _copy_release(root / "srv" / installed)
+        for version in {"current", installed}:
             shutil.copytree(pc_wheels(root / "srv" / version), root / "srv/wheels", dirs_exist_ok=True)
         _in_chroot(root, "groupadd --system spi")  # as on Raspberry Pi OS
         _in_chroot(root, "systemctl enable test-shell test-subscriber && systemctl mask getty.target timers.target")
@@ -43,8 +44,9 @@ def _copy_working_tree(folder):
 
 
 def _copy_release(folder):
+    """The folder has the release's name."""
     archive = folder.with_suffix(".tar")
-    run("git", "archive", "--output", archive, RELEASE, cwd=CHECKOUT)
+    run("git", "archive", "--output", archive, folder.name, cwd=CHECKOUT)
     folder.mkdir()
     run("tar", "--extract", "--file", archive, "--directory", folder)
     archive.unlink()

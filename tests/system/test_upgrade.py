@@ -1,10 +1,10 @@
-"""The installer of this checkout, over a running release that has an alarm and undelivered messages."""
+"""The installer of this checkout, over each earlier release that runs with an alarm and undelivered messages."""
 
 from tests.system.disks import INSTALL
 from tests.system.virtual_machine import CONFIG, VirtualMachine
 
 NO_BROKER = {"port": 1}
-RELOAD_RELEASE = "systemctl kill --signal HUP vibgate"  # its unit reloads with /bin/kill, which a minimal Debian lacks
+RELOAD_RELEASE = "systemctl kill --signal HUP vibgate"  # 02f8531 reloads with /bin/kill, which the guest lacks
 
 
 def settings(**machine):
@@ -27,7 +27,7 @@ def test_an_upgrade_keeps_the_config_the_alarm_and_the_backlog(released_disk):
         pc.run(f"{RELOAD_RELEASE}; sleep 8")
         before, config, delivered = pc.health(), pc.run(f"cat {CONFIG}"), pc.expect_every_seq_once()
         assert before["outbox"]["pending"] >= 3
-        assert "armed" not in before["channels"]["pump"], "this is not the release"
+        assert "machines" not in before, "this is not an earlier release"
 
         pc.run(INSTALL.format(version="current"))
 
