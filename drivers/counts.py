@@ -73,8 +73,13 @@ def large_offset(values: NDArray[Any]) -> float:
     values = values[:4096][np.isfinite(values[:4096])].astype(np.float64)
     if len(values) < 2:
         return 0.0
-    level = float(np.median(values))
-    return level if 0 < _LARGE_OFFSET * np.median(np.abs(values - level)) < abs(level) else 0.0
+    level = _median(values)
+    return level if 0 < _LARGE_OFFSET * _median(np.abs(values - level)) < abs(level) else 0.0
+
+
+def _median(values: NDArray[np.float64]) -> float:
+    """numpy's own would import its masked arrays, at a cost in memory."""
+    return float(np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].mean())
 
 
 class CountMender:

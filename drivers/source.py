@@ -28,6 +28,11 @@ def match_template(template: str, channel: str) -> re.Match[str] | None:
     return re.fullmatch("(.+)".join(map(re.escape, template.split(DEVICE))), channel)
 
 
+def as_factor(gains: Samples) -> Samples:
+    """To multiply frames by. Equal gains become one, which numpy applies several times as fast."""
+    return gains[:1] if (gains == gains[0]).all() else gains
+
+
 @dataclass(frozen=True)
 class Block:
     """Consecutive samples of all of a source's channels."""

@@ -22,7 +22,8 @@ from drivers.gravity import axis_triples, gravity_doubt, steady_pull, unit_of
 from drivers.mqtt.guess.heard import HeardMessage, Keys, messages_per_s, rounded_pace
 from drivers.mqtt.guess.mappings import NoWaveform, TriedMapping, joins_up, likely_mappings, try_settings
 from drivers.mqtt.guess.topics import topic_keys
-from drivers.mqtt.source import MqttSettings, credential_for
+from drivers.mqtt.settings import MqttSettings
+from drivers.mqtt.source import credential_for
 from drivers.mqtt.topic import TopicPattern
 from drivers.source import DEVICE, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Samples
 

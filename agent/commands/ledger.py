@@ -1,6 +1,5 @@
 """What must outlive a power cut: acknowledgements, shelvings, and the ids of the commands that were run."""
 
-import hashlib
 import logging
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from agent.commands.marks import Acknowledgement, Shelving
+from agent.digest import digest
 from agent.messages.command import Command
 from agent.storage import set_aside, write_atomically
 
@@ -89,4 +89,4 @@ def digest_of(command: Command) -> str:
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+    return digest(text.encode(errors="backslashreplace"))[:16]

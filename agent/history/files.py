@@ -1,6 +1,5 @@
 """What the history's files have in common. A power cut or a damaged byte costs only the records that it hits."""
 
-import hashlib
 import os
 import zlib
 from collections.abc import Iterable, Iterator
@@ -11,6 +10,7 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
+from agent.digest import digest
 from agent.storage import sync_folder
 
 MOST_FILES = 512  # in a folder with one for each channel, as the sensors of a fleet come and go
@@ -22,7 +22,7 @@ encode = msgspec.json.Encoder(enc_hook=np.generic.item).encode  # the engine's n
 
 def channel_file(folder: Path, channel: str, version: int) -> Path:
     """The format's version is in the name, where damage cannot reach it."""
-    return folder / f"{hashlib.sha256(channel.encode()).hexdigest()[:16]}.v{version}"
+    return folder / f"{digest(channel.encode())[:16]}.v{version}"
 
 
 def make_room(folder: Path) -> None:

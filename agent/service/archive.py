@@ -1,6 +1,5 @@
 """The file in which a channel keeps what it has learned for one rate, unit and scale: a NumPy archive."""
 
-import hashlib
 import io
 import math
 from pathlib import Path
@@ -10,6 +9,7 @@ import msgspec
 import numpy as np
 
 from agent.detection.judged import Learned
+from agent.digest import digest
 from agent.messages.condition import Defect, Zone
 
 VERSION = 1
@@ -63,7 +63,7 @@ class Saved(NamedTuple):
 def archive_names(channel: str) -> list[str]:
     """The hash keeps apart names that a file system would not."""
     legible = "".join(letter for letter in channel if letter.isascii() and (letter.isalnum() or letter in "-_"))
-    stem = f"{legible}-{hashlib.sha256(channel.encode()).hexdigest()[:8]}"
+    stem = f"{legible}-{digest(channel.encode())[:8]}"
     return [f"{stem}.{slot}.npz" if slot else f"{stem}.npz" for slot in range(MOST_FORMATS)]
 
 

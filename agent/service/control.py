@@ -4,7 +4,6 @@ The sockets are in Linux's abstract namespace, so they work with a state folder 
 and leave no file behind. Any local user may ask for the status; only the agent's user and root may give orders.
 """
 
-import hashlib
 import logging
 import os
 import select
@@ -18,6 +17,7 @@ from pathlib import Path
 import msgspec
 
 from agent.config.root import Config
+from agent.digest import digest
 from agent.errors import RunError, UsageError
 from agent.messages.command import Command, Reply
 from agent.messages.health import Health
@@ -69,7 +69,7 @@ def _names(config: Config, *, by_gateway: bool) -> list[str]:
 
 
 def _address(name: str) -> str:
-    return f"\0vibgate.v{VERSION}.{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}"
+    return f"\0vibgate.v{VERSION}.{digest(os.fsencode(name))[:32]}"
 
 
 def ask(config: Config | None, request: Request, aliases: Sequence[str] = ()) -> Health | None:

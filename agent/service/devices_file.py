@@ -1,12 +1,12 @@
 """What a source knows of the devices that send to it, kept across restarts."""
 
-import hashlib
 import logging
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from agent.digest import digest
 from agent.storage import set_aside, write_atomically
 from drivers.source import SourceSettings
 
@@ -29,8 +29,8 @@ class DevicesFile:
     """Belongs to the source's first channel name, so it outlives a change of its other settings."""
 
     def __init__(self, state_dir: Path, settings: SourceSettings) -> None:
-        digest = hashlib.sha256(settings.channel_names[0].encode()).hexdigest()[:16]
-        self._path = state_dir / "devices" / f"{digest}.json"
+        key = digest(settings.channel_names[0].encode())[:16]
+        self._path = state_dir / "devices" / f"{key}.json"
 
     def load(self) -> dict[str, DeviceRecord]:
         """Never raises: what is in the file is learned again."""

@@ -17,11 +17,13 @@ class Needs(NamedTuple):
 
 
 # For the machine of docs/method/figures.md. `make bench-needs` sets the estimates beside measurements.
-BASE = Needs(59, 0.5)
+BASE = Needs(50, 0.5)
 PER_CHANNEL = Needs(0.65, 0.15)
 PER_MILLION_SAMPLES_PER_S = Needs(34, 3)
 PER_CAPTURE_PROCESS = Needs(25, 0.5)
 STATUS_PAGE = Needs(11, 1)
+MODBUS = Needs(4, 0.1)
+OPENSSL = Needs(6, 0)
 AUTOENCODER = Needs(35, 0)
 AUTOENCODER_PER_MILLION_SAMPLES_PER_S = Needs(0, 6)
 
@@ -61,6 +63,8 @@ def estimate_needs(config: Config) -> Needs:
         (PER_MILLION_SAMPLES_PER_S, sum(rate_hz for rate_hz, _ in rates) / 1e6),
         (PER_CAPTURE_PROCESS, sum(source.__struct_config__.tag == "audio" for source in config.sources)),
         (STATUS_PAGE, config.web is not None),
+        (MODBUS, config.modbus is not None),
+        (OPENSSL, _loads_openssl(config)),
         (AUTOENCODER, bool(modelled)),
         (AUTOENCODER_PER_MILLION_SAMPLES_PER_S, sum(modelled) / 1e6),
     ]
@@ -68,6 +72,12 @@ def estimate_needs(config: Config) -> Needs:
         memory_mib=sum(each.memory_mib * count for each, count in parts),
         core_percent=sum(each.core_percent * count for each, count in parts),
     )
+
+
+def _loads_openssl(config: Config) -> bool:
+    """The libraries of both servers load it, although neither uses it."""
+    brokers = filter(None, [config.mqtt, *(getattr(source, "mqtt", None) for source in config.sources)])
+    return bool(config.web or config.modbus) or any(each.tls or each.transport != "tcp" for each in brokers)
 
 
 def _rate_hz(source: SourceSettings, unknown: float) -> float:

@@ -2,7 +2,7 @@
 
 from agent.config.root import Config
 from agent.errors import UsageError
-from drivers.mqtt.source import MqttSettings
+from drivers.mqtt.settings import MqttSettings
 from drivers.source import SourceSettings
 
 

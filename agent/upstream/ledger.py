@@ -4,14 +4,13 @@ The figures are the name of an empty file. A rename is atomic, needs no free blo
 no content to corrupt. While the state folder cannot be written at all, the file is in the runtime folder.
 """
 
-import hashlib
 import os
 import re
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from agent.digest import digest
 from agent.storage import sync_folder
 
 VERSION = 1
@@ -27,12 +26,12 @@ class Mark(NamedTuple):
 def _runtime_folder() -> Path:
     if given := os.environ.get("RUNTIME_DIRECTORY"):
         return Path(given.split(":")[0])
-    return Path("/dev/shm") if Path("/dev/shm").is_dir() else Path(tempfile.gettempdir())
+    return Path("/dev/shm" if Path("/dev/shm").is_dir() else os.environ.get("TMPDIR") or "/tmp")
 
 
 class SeqLedger:
     def __init__(self, folder: Path) -> None:
-        owner = hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:16]
+        owner = digest(os.fsencode(os.path.realpath(folder)))[:16]
         home, shelter = folder / f"seq.v{VERSION}", _runtime_folder() / f"vibgate-{owner}.seq.v{VERSION}"
         self._stems = (home, shelter)
         # Anyone can write to a shared runtime folder, so only our own files count there.

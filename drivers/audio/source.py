@@ -6,20 +6,18 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from threading import Event
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from msgspec import Meta
 
 from drivers.audio.capture import OVERFLOW
 from drivers.audio.digiducer import calibration_from
 from drivers.audio.process import CaptureProcess, Stopped
-from drivers.broker.settings import BrokerSettings
+from drivers.audio.settings import AudioSettings
 from drivers.capture_clock import CaptureClock
-from drivers.daq.source import IepeSettings
 from drivers.found import Found
 from drivers.mqtt.drops import DropLog
-from drivers.source import G_PER_UNIT, HIGHEST_RATE_HZ, Block, Rate, Samples, Source, SourceError
+from drivers.source import G_PER_UNIT, HIGHEST_RATE_HZ, Block, Samples, Source, SourceError, as_factor
 
 log = logging.getLogger(__name__)
 
@@ -27,16 +25,6 @@ OPEN_S = 20.0
 STALL_S = 5.0
 _MOST_SUGGESTED_INPUTS = 8
 _CARD_NUMBER = re.compile(r"\s*\(hw:\d+,\d+\)$")
-
-
-class AudioSettings(IepeSettings, tag="audio", kw_only=True, frozen=True):
-    device: Annotated[str, Meta(min_length=1, description="A part of its name, as `vibgate devices` shows it.")] = (
-        "default"
-    )
-    rate: Annotated[Rate | None, Meta(description="In Hz. Default: the device's own.")] = None
-
-    def build(self, broker: BrokerSettings) -> Source:
-        return AudioSource(self)
 
 
 class AudioSource(Source):
@@ -58,9 +46,10 @@ class AudioSource(Source):
                 raise SourceError(f"{self._place}: runs at {rate_hz:g} Hz; set `rate` to {HIGHEST_RATE_HZ} or less")
             gains, unit = self._calibrate(opened["name"])
             log.info("capturing from %s at %g Hz, %s", opened["name"], rate_hz, "in g" if unit else "unit unknown")
+            factor = as_factor(gains)
             for lost, body in self._without_holes(capture, rate_hz, 4 * opened["inputs"]):
                 samples = np.frombuffer(body, np.float32).reshape(-1, opened["inputs"])[:, :channels]
-                yield Block(samples * gains, rate_hz, unit, lost)
+                yield Block(samples * factor, rate_hz, unit, lost)
 
     def _without_holes(self, capture: CaptureProcess, rate_hz: float, frame_bytes: int) -> Iterator[tuple[int, bytes]]:
         """The frames lost before each block, and the block.

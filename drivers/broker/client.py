@@ -7,21 +7,28 @@ paho's fixes, but no new minor version until the tests have run against it.
 
 import logging
 import socket
-import ssl
 import threading
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from paho.mqtt.client import Client, MQTTv5, MQTTv311, WebsocketConnectionError, convert_connack_rc_to_reason_code
 from paho.mqtt.enums import CallbackAPIVersion, ConnackCode, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.broker import client_ids
+from drivers.broker.deferred import Deferred, deferring
 from drivers.broker.read_ahead import ReadAhead
 from drivers.broker.secrets import read_password, tls_context
 from drivers.broker.settings import MAX_PAYLOAD_BYTES, PASSWORD_CREDENTIAL, BrokerSettings
 from drivers.errors import SourceError
+
+# paho needs these only for TLS, WebSockets and proxies, and they take 6 MiB.
+with deferring("hashlib", "ssl", "urllib.request"):
+    from paho.mqtt.client import Client, MQTTv5, MQTTv311, WebsocketConnectionError, convert_connack_rc_to_reason_code
+if TYPE_CHECKING:
+    import ssl
+else:
+    ssl = Deferred("ssl")
 
 log = logging.getLogger(__name__)
 

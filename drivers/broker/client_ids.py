@@ -1,6 +1,6 @@
 """The client ids that this process uses. A broker ends a connection when a second one comes with its id."""
 
-import secrets
+import os
 import threading
 
 from drivers.broker.settings import BrokerSettings
@@ -18,10 +18,10 @@ def reserve(holder: object, settings: BrokerSettings) -> None:
 def claim(holder: object, settings: BrokerSettings) -> str:
     """An id for a subscriber: the configured one if it is free, else that with a random ending."""
     if settings.client_id is None:
-        return f"vibgate{secrets.token_hex(8)}"  # 23 letters and digits, which every broker accepts
+        return f"vibgate{os.urandom(8).hex()}"  # 23 letters and digits, which every broker accepts
     with _lock:
         if settings.id_is_reserved or any(_clash(settings, other) for other in _in_use.values()):
-            return f"{settings.client_id}-{secrets.token_hex(3)}"
+            return f"{settings.client_id}-{os.urandom(3).hex()}"
         _in_use[holder] = settings
         return settings.client_id
 

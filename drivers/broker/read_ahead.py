@@ -22,13 +22,16 @@ class ReadAhead:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._socket, name)
 
+    def fileno(self) -> int:
+        return int(self._socket.fileno())
+
     def pending(self) -> int:
         return len(self._buffer)
 
     def recv(self, count: int) -> bytes:
         if not self._buffer or time.monotonic() >= self._refill_at:
             self._fill()
-        piece = bytes(self._buffer[:count])
+        piece = bytes(memoryview(self._buffer)[:count])
         del self._buffer[:count]
         return piece
 

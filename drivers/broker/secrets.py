@@ -1,12 +1,14 @@
 """Passwords and certificates, read from files or systemd credentials. Their contents reach no message."""
 
 import os
-import ssl
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from drivers.broker.settings import BrokerSettings, TlsSettings
 from drivers.errors import SourceError
+
+if TYPE_CHECKING:
+    import ssl
 
 _LONGEST_PASSWORD = 65_535  # MQTT's own limit
 
@@ -22,8 +24,9 @@ def read_password(settings: BrokerSettings, credential: str | None) -> bytes | N
     return content.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n") or None
 
 
-def tls_context(tls: TlsSettings) -> ssl.SSLContext:
+def tls_context(tls: TlsSettings) -> "ssl.SSLContext":
     """Verifies the broker's chain and host name."""
+    import ssl  # OpenSSL loads only for a broker with TLS
 
     def refuse_passphrase() -> NoReturn:  # OpenSSL would otherwise wait for one on the terminal
         raise SourceError(f"the key in {tls.key or tls.cert} has a passphrase; remove it with `openssl pkey`")

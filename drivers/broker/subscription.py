@@ -27,7 +27,7 @@ class Subscription:
         on_problem: Callable[[str], None],
         credential: str | None = PASSWORD_CREDENTIAL,
     ) -> None:
-        from drivers.broker.client import BrokerClient  # paho and OpenSSL load only for commands that connect
+        from drivers.broker.client import BrokerClient  # paho loads only for commands that connect
 
         self._topics, self._on_message, self._on_problem = topics, on_message, on_problem
         self._granted = False

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.capture_clock import CaptureClock
 from drivers.mqtt.drops import DropLog
-from drivers.source import Block, Source, SourceError, SourceSettings
+from drivers.source import Block, Source, SourceError, SourceSettings, as_factor
 
 BLOCK_S = 0.05
 BUFFER_S = 10
@@ -57,7 +57,7 @@ class DaqSource(Source):
     ) -> None:
         super().__init__()
         self._place, self._scanning = place, scanning
-        self._gains = settings.gains()
+        self._gains = as_factor(settings.gains())
         self._unit: Literal["g"] | None = "g" if settings.mv_per_g or settings.unit else None
         self._drops = DropLog(place, self.counters)
 

@@ -10,8 +10,8 @@ from drivers.broker.settings import MAX_PAYLOAD_BYTES
 from drivers.mqtt.drops import Dropped
 from drivers.mqtt.payload.decoder import PayloadDecoder
 from drivers.mqtt.payload.facts import Facts
+from drivers.mqtt.settings import MOST_PIECES
 
-MOST_PIECES = 16_384
 MOST_GROWTH = 8  # a capture takes at most so many times what has arrived of it, whatever its pieces announce
 ALWAYS_ALLOWED_ITEMS = 1 << 15
 _BYTES_PER_PIECE = 600  # Python's own

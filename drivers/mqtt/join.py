@@ -3,30 +3,16 @@
 import zlib
 from collections.abc import Callable
 from itertools import pairwise, takewhile
-from typing import Annotated
-
-from msgspec import Meta
 
 from drivers.broker.settings import MAX_PAYLOAD_BYTES
-from drivers.mqtt.capture import MOST_PIECES, Capture, JoinedCapture, Piece, oversized
+from drivers.mqtt.capture import Capture, JoinedCapture, Piece, oversized
 from drivers.mqtt.drops import Dropped
 from drivers.mqtt.past_captures import SHORTEST_PAUSE_S, PastCaptures
 from drivers.mqtt.payload.decoder import Payload, PayloadDecoder
-from drivers.settings import Settings
+from drivers.mqtt.settings import MOST_PIECES, JoinSettings
 
 STRAGGLER_S = 2.0  # the least wait for pieces that have been overtaken
 _PLAIN_BYTES = 48  # a piece that packs into less may recur by chance, as padding or a dead axis does
-
-
-class JoinSettings(Settings, frozen=True):
-    countdown: Annotated[bool, Meta(description="The pieces' numbers count down to 0.")] = False
-    parts: Annotated[
-        Annotated[int, Meta(ge=1, le=MOST_PIECES)] | None,
-        Meta(description="How many pieces a capture has, where the messages do not say."),
-    ] = None
-    timeout_s: Annotated[
-        float, Meta(gt=0, le=3600, description="The seconds to wait for a capture's next piece. The rest is a gap.")
-    ] = 25.0
 
 
 class CaptureJoiner:

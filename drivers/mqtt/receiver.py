@@ -23,7 +23,7 @@ from drivers.mqtt.settings import TopicSettings
 from drivers.mqtt.stamps import StampGaps
 from drivers.mqtt.topic import TopicPattern
 from drivers.settings import is_name
-from drivers.source import Block
+from drivers.source import Block, as_factor
 
 MAX_VALUES = 8 << 20  # of one message or capture
 MOST_JOINING_BYTES = 64 << 20  # of all devices
@@ -48,7 +48,7 @@ class TopicReceiver:
     """Times are monotonic seconds. Only `warnings` may be called while another thread is in here."""
 
     def __init__(self, settings: TopicSettings, counters: Counter[str]) -> None:
-        self._settings, self._gains = settings, settings.gains()
+        self._settings, self._gains = settings, as_factor(settings.gains())
         self._is_fleet, self._joins = settings.is_fleet, settings.joins
         self._pattern, self._decoder = TopicPattern(settings.topic), PayloadDecoder(settings)
         self._drops = DropLog(settings.topic, counters)
@@ -83,6 +83,10 @@ class TopicReceiver:
                 sender = f" on {shown(topic)}" if topic != self._settings.topic else ""
                 self._drops.note(drop.cause, f"dropped a message{sender}, as {drop}")
             return []
+
+    @property
+    def may_release_soon(self) -> bool:
+        return self._joins or any(sender.sequence.holds_any for sender in self._senders.values())
 
     def release(self, now: float) -> Iterator[Block]:
         """The blocks that have waited long enough for other messages. One device's at a time, to bound the memory."""
@@ -170,12 +174,13 @@ class TopicReceiver:
         values = values[: facts.length]
         if values.size > MAX_VALUES:
             raise Dropped(f"it has over {MAX_VALUES:,} values", "oversized")
-        samples, gains = np.empty(values.shape, np.float32), self._gains * (facts.scale or 1.0)
+        samples, gains = np.empty(values.shape, np.float32), self._gains * facts.scale if facts.scale else self._gains
         with np.errstate(all="ignore"):
             for start in range(0, len(values), _SCALED_AT_ONCE):
                 raw, part = values[start : start + _SCALED_AT_ONCE], samples[start : start + _SCALED_AT_ONCE]
                 np.multiply(raw - np.float64(settings.zero) if settings.zero else raw, gains, out=part)
-                part[~np.isfinite(part)] = math.nan
+                if not (finite := np.isfinite(part)).all():
+                    part[~finite] = math.nan
         self._delivered = self._delivered or len(samples) > 0
         snapshot = settings.snapshots or self._joins
         return Block(samples, rate_hz, "g" if settings.unit else None, 0, snapshot, facts.time, counted, device)

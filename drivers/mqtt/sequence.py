@@ -44,6 +44,10 @@ class SequenceFollower:
         self._pause_s = math.inf  # between the last two messages
         self._behind_s = 0.0  # how much more time has passed than signal has come
 
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._held)
+
     def admit(self, number: int, block: Block, now: float) -> list[Block]:
         """The blocks to pass on now, with `lost` set."""
         if self._next is None:

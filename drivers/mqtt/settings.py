@@ -5,10 +5,23 @@ from typing import Annotated
 from msgspec import Meta
 
 from drivers.broker.settings import BrokerSettings
-from drivers.mqtt.join import JoinSettings
 from drivers.mqtt.payload.settings import INTERVALS_PER_S, PayloadSettings
 from drivers.mqtt.topic import TopicPattern
-from drivers.source import DEVICE, Rate
+from drivers.settings import Settings
+from drivers.source import DEVICE, Rate, Source
+
+MOST_PIECES = 16_384  # of a capture
+
+
+class JoinSettings(Settings, frozen=True):
+    countdown: Annotated[bool, Meta(description="The pieces' numbers count down to 0.")] = False
+    parts: Annotated[
+        Annotated[int, Meta(ge=1, le=MOST_PIECES)] | None,
+        Meta(description="How many pieces a capture has, where the messages do not say."),
+    ] = None
+    timeout_s: Annotated[
+        float, Meta(gt=0, le=3600, description="The seconds to wait for a capture's next piece. The rest is a gap.")
+    ] = 25.0
 
 
 class TopicSettings(PayloadSettings, kw_only=True, frozen=True):
@@ -65,3 +78,10 @@ class TopicSettings(PayloadSettings, kw_only=True, frozen=True):
     @property
     def joins(self) -> bool:
         return self.maps("part") or self.maps("offset")
+
+
+class MqttSettings(TopicSettings, tag="mqtt", kw_only=True, frozen=True):
+    def build(self, broker: BrokerSettings) -> Source:
+        from drivers.mqtt.source import MqttSource
+
+        return MqttSource(self, broker)

@@ -10,7 +10,8 @@ from drivers.block_queue import BlockQueue
 from drivers.broker.settings import PASSWORD_CREDENTIAL, BrokerSettings
 from drivers.broker.subscription import Subscription
 from drivers.mqtt.receiver import TopicReceiver
-from drivers.mqtt.settings import TopicSettings
+from drivers.mqtt.sequence import HOLD_S
+from drivers.mqtt.settings import MqttSettings
 from drivers.mqtt.topic import TopicPattern
 from drivers.source import Block, Source, SourceError
 
@@ -18,11 +19,6 @@ if TYPE_CHECKING:
     from paho.mqtt.client import MQTTMessage
 
 _POLL_S = 0.2
-
-
-class MqttSettings(TopicSettings, tag="mqtt", kw_only=True, frozen=True):
-    def build(self, broker: BrokerSettings) -> Source:
-        return MqttSource(self, broker)
 
 
 def credential_for(broker: BrokerSettings, gateway_broker: BrokerSettings) -> str | None:
@@ -61,7 +57,7 @@ class MqttSource(Source):
 
     def run(self, deliver: Callable[[Block], None], stop: Event) -> None:
         with self._subscribed(deliver):
-            while not stop.wait(_POLL_S):
+            while not stop.wait(self._release_within_s()):
                 self._poll(deliver)
 
     def blocks(self, stop: Event) -> Iterator[Block]:
@@ -94,6 +90,11 @@ class MqttSource(Source):
                     deliver(block)
 
         return Subscription(self._broker, [self._filter], receive, self._fail, self._credential)
+
+    def _release_within_s(self) -> float:
+        """A message that is held from now on waits HOLD_S at least, so an earlier look would find nothing."""
+        with self._receiving:
+            return _POLL_S if self._receiver.may_release_soon else HOLD_S
 
     def _fail(self, problem: str) -> None:
         self._problem = problem

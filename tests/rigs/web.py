@@ -19,7 +19,7 @@ from agent.messages.health import BrokerHealth, ChannelHealth, Health, OutboxHea
 from agent.web.server import StatusServer
 from drivers.simulation.faults import inject
 from drivers.simulation.machine import SHAFT_HZ, Machine
-from drivers.simulation.source import SimulatorSettings
+from drivers.simulation.settings import SimulatorSettings
 from tests.rigs.waiting import PATIENCE_S, free_port
 
 RATE = 8000

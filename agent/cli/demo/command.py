@@ -25,7 +25,7 @@ from agent.errors import RunError, UsageError
 from agent.service.service import Service
 from drivers.extras import install_advice
 from drivers.files.source import FileSettings
-from drivers.simulation.source import SimulatorSettings
+from drivers.simulation.settings import SimulatorSettings
 
 GATEWAY = "demo"
 WARM_UP_S = 5  # these come at once, so that nobody has to wait for the first fault

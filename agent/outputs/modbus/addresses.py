@@ -1,6 +1,5 @@
 """Which block of registers each machine and channel has."""
 
-import hashlib
 import logging
 from collections.abc import Collection
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from agent.config.modbus import BLOCK_REGISTERS, LAST_ADDRESS, ModbusSettings
+from agent.digest import digest
 from agent.storage import set_aside, write_atomically
 
 log = logging.getLogger(__name__)
@@ -31,8 +31,8 @@ class _Stored(msgspec.Struct):
 
 
 def derived_address(holder: Holder) -> int:
-    digest = hashlib.sha256(f"{holder.kind} {holder.name}".encode(errors="backslashreplace")).digest()
-    return DERIVED[int.from_bytes(digest[:4]) % len(DERIVED)]
+    key = digest(f"{holder.kind} {holder.name}".encode(errors="backslashreplace"))
+    return DERIVED[int(key[:8], 16) % len(DERIVED)]
 
 
 class AddressMap:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-import secrets
+import os
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -191,7 +191,7 @@ class SparkplugNode(Output):
         """A write has no id and no note. It cannot come twice, as every connection starts clean."""
         if self._submit and (action := CONTROLS.get(metric)):
             target = self._devices.name_of(device)[:LONGEST_TARGET]
-            self._submit(Command(id=secrets.token_hex(8), action=action, target=target), "Sparkplug", self.publish)
+            self._submit(Command(id=os.urandom(8).hex(), action=action, target=target), "Sparkplug", self.publish)
 
     def _report(self, level: int, news: str) -> None:
         if news != self._reported:

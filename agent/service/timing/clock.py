@@ -1,7 +1,6 @@
 """When each sample of a device was taken: counted in samples, and held to the wall clock or the sender's stamps."""
 
 from bisect import bisect_right
-from statistics import median_low
 from typing import NamedTuple
 
 WINDOW_S = 10.0  # the blocks of each such stretch say how far off the count is
@@ -105,7 +104,7 @@ class SampleClock:
         """By the least delayed block of the window, or by its median stamp."""
         errors, counted = self._arrival_errors, self.time_of(sample)
         stamped = 2 * len(self._stamp_errors) > len(errors)
-        error = median_low(self._stamp_errors) if stamped else min(errors)
+        error = sorted(self._stamp_errors)[(len(self._stamp_errors) - 1) // 2] if stamped else min(errors)
         catching_up = not stamped and errors[-1] < errors[len(errors) // 2] - STEP_S
         self._add(sample, counted)
         self._stamped = stamped

@@ -1,7 +1,7 @@
 """Notices another agent that uses this gateway's name, from what arrives on the status topic."""
 
 import math
-import secrets
+import os
 import time
 
 import msgspec
@@ -21,7 +21,7 @@ class TwinWatch:
     """
 
     def __init__(self) -> None:
-        self.instance = secrets.token_hex(4)
+        self.instance = os.urandom(4).hex()
         self._own_was_heard = False
         self._left_behind: tuple[str, bytes] | None = None
         self._seen_at = -math.inf

@@ -1,10 +1,13 @@
 import pytest
 
+from agent.config.modbus import ModbusSettings
 from agent.config.root import Config
+from agent.config.upstream import UpstreamSettings
 from agent.config.web import WebSettings
 from agent.errors import UsageError
 from agent.service.limits import check_limits, estimate_needs, load_warnings
-from drivers.mqtt.source import MqttSettings
+from drivers.broker.settings import TlsSettings
+from drivers.mqtt.settings import MqttSettings
 from tests.rigs.command import vibgate, write_config
 
 
@@ -34,14 +37,24 @@ def test_the_rate_within_snapshots_is_no_load():
     check_limits(Config(sources=[sensors(100, 96_000, snapshots=True)]))
 
 
-def test_more_channels_a_higher_rate_and_the_page_each_need_more():
+def test_more_channels_a_higher_rate_and_each_server_need_more():
     small = estimate_needs(Config(sources=[sensors(2, 1000)]))
     for larger in (
         Config(sources=[sensors(4, 500)]),
         Config(sources=[sensors(2, 2000)]),
         Config(sources=[sensors(2, 1000)], web=WebSettings()),
+        Config(sources=[sensors(2, 1000)], modbus=ModbusSettings()),
     ):
         assert all(more > less for more, less in zip(estimate_needs(larger), small, strict=True))
+
+
+def test_openssl_counts_once_whatever_needs_it():
+    def memory(**sections):
+        return estimate_needs(Config(**sections)).memory_mib
+
+    secure = UpstreamSettings(tls=TlsSettings())
+    assert memory(mqtt=secure) > memory()
+    assert memory(mqtt=secure, web=WebSettings()) == memory(web=WebSettings())
 
 
 def test_a_fleet_counts_with_all_the_devices_that_it_may_have():

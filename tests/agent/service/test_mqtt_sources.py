@@ -11,7 +11,7 @@ from agent.config.condition import MachineSettings
 from agent.config.upstream import UpstreamSettings
 from agent.service import pipeline
 from drivers.mqtt.payload.settings import JsonPaths
-from drivers.mqtt.source import MqttSettings
+from drivers.mqtt.settings import MqttSettings
 from tests.rigs.payloads import vibration
 from tests.rigs.reader import subscribing
 from tests.rigs.service import Hand, InProcess, by_hand, spans, statuses

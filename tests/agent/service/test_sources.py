@@ -7,7 +7,7 @@ from agent.config.upstream import UpstreamSettings
 from agent.service import channel_runner, device_runner, source_thread
 from agent.service.timing import silence
 from drivers import block_queue
-from drivers.mqtt.source import MqttSettings
+from drivers.mqtt.settings import MqttSettings
 from drivers.source import ChannelSettings, SourceError
 from tests.rigs.service import RATE, Hand, InProcess, by_hand, spans, statuses
 from tests.rigs.waiting import wait_until

@@ -18,7 +18,7 @@ SENSOR = "333D01 10544543667971972140623: USB Audio (hw:1,0)"
 CONDITIONER = "485B39 2000123083886104194300: USB Audio (hw:1,0)"  # 10 V and 20 V at full scale
 READ_A_BLOCK = """
 import threading, time
-from drivers.audio.source import AudioSettings
+from drivers.audio.settings import AudioSettings
 blocks = AudioSettings(device=%r, channels=["a"]).build(None).blocks(threading.Event())
 print(len(next(blocks).samples), flush=True)
 """
