@@ -14,7 +14,7 @@ SUITE, PYTHON_VERSION, GLIBC_MINOR = "bookworm", "3.11", 36
 PC_PACKAGES = [
     *("systemd", "systemd-sysv", "udev", "dbus", "kmod", "linux-image-amd64"),
     *("python3-venv", "libportaudio2"),  # the installer would fetch these, but the guest has no network
-    *("mosquitto", "mosquitto-clients", "alsa-utils"),
+    *("mosquitto", "mosquitto-clients", "alsa-utils", "sudo"),
 ]
 ARM_PACKAGES = ["python3", "libstdc++6"]
 
