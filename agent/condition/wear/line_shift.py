@@ -26,7 +26,7 @@ CLEAR_DB, FEWEST_CLEAR, IN_PLACE = 12.0, 3, 0.01  # while so many clear lines al
 
 
 class LineShift:
-    """Compares recent spectra with the mean of the first `size`.
+    """Compares recent spectra with a mean over the first `size`.
 
     Lines that stay, such as the mains and resonances, are left out. Those that are gone must match those that are new
     at one common ratio. It sees nothing in a machine without lines, or whose speed varied all through the reference.
