@@ -9,13 +9,13 @@ from agent.detection.ring import Ring
 from agent.detection.spans import Span
 
 LARGEST_VALUE = 1e30  # beyond it, sums overflow: as good as infinite
-SAMPLES_S, FRAMES_S = 4.2, 7.0  # a verdict waits 4 s at most, and looks back from there
+SAMPLES_S, FRAMES_S = 4.2, 6.0  # a verdict waits 4 s at most, and looks back from there
 FEWEST_FRAMES, SPARE_FRAMES = 96, 48  # a slow sensor needs more time for as many frames
 LOOK_BACK_S, LOOK_BACK_SAMPLES = 0.5, 4096  # before the samples that await their verdict: the longer of the two
 AT_A_STEP_S = 3.15  # of samples are at hand whenever the judge looks
 # The lengths that a tape may have, in capacities. Few sizes keep the heap in order. The last has room to spare, or a
 # full tape would slide at every append.
-SIZES = 0.23, 0.7, 0.9, 7 / 6
+SIZES = 0.23, 0.68, 0.9, 7 / 6
 SHRINK_AFTER = 16  # capacities of samples, in which a tape has not needed its length
 
 

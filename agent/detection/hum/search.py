@@ -41,10 +41,10 @@ class Search:
 
     def concludes(self, now: Circumstances, is_awaited: bool) -> bool:
         """Whether it is now sure that there is no hum. Bad data keeps the question open if hum `is_awaited`."""
-        buffer, watch = self._buffer, self._watch
-        if not self._examined or (watch.age_s < DECIDED_S and not now.final):
+        buffer, watch, examined, self._examined = self._buffer, self._watch, self._examined, None
+        if not examined or (watch.age_s < DECIDED_S and not now.final):
             return False
-        spectrum, line = self._examined
+        spectrum, line = examined
         large = line if line and line.velocity > COUNTS * spectrum.size.velocity else None
         is_hidden = bool(now.bad_kind or buffer.cut[buffer.end - 1 : buffer.end].any())
         in_doubt = large and large.claim.owner == "unknown" and not is_hidden
