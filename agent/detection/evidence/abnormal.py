@@ -239,6 +239,8 @@ class Passing(Abnormal):
 
     @property
     def is_foreign_burst(self) -> bool:
-        profile = self.profile
-        is_foreign = self.is_burst and not profile.holds_impacts and profile.is_reshaped(self.reference.profile)
+        """One that is smoother than the machine's own impacts has added none."""
+        profile, usual = self.profile, self.reference.profile
+        adds_impacts = profile.holds_impacts and profile.kurtosis > usual.kurtosis / 2
+        is_foreign = self.is_burst and not adds_impacts and profile.is_reshaped(usual)
         return is_foreign and self.segment.score >= CONVINCING and self.is_switched

@@ -182,15 +182,17 @@ class Exam:
             return None
         usual = self.usual if self.same_zero or not self.usual else self.usual.about(now.levels[0])
         facts = now, usual, known.buffer.rate_hz, known.context.in_g
-        chances = shipped_network().chances(inputs(*facts))
-        excused = {"bias": not self.is_short and is_own_drift(*facts), "no_machine": is_only_masked(now, usual)}
+        chances = dict(zip(CAUSES, shipped_network().chances(inputs(*facts)).tolist(), strict=True))
+        if is_only_masked(now, usual):
+            del chances["no_machine"]  # it speaks neither for a fault nor for the machine
+        excused = ["machine", *["bias"] * (not self.is_short and is_own_drift(*facts))]
         faults = {
             cause: chance
-            for cause, chance in zip(CAUSES[1:], chances[1:].tolist(), strict=True)
-            if ((self.is_short and usual) or is_proven(cause, now, usual)) and not excused.get(cause)
+            for cause, chance in chances.items()
+            if ((self.is_short and usual) or is_proven(cause, now, usual)) and cause not in excused
         }
         total = sum(faults.values())
-        if total <= (1 - total) * self.odds / known.settings.sensitivity**2:
+        if total <= (sum(chances.values()) - total) * self.odds / known.settings.sensitivity**2:
             return None
         marks = {} if self.is_short else marks_in(self.samples, *facts[:3], goes_on=self.kind is not None)
         faults = {cause: chance for cause, chance in faults.items() if self.is_short or cause in marks}

@@ -6,8 +6,10 @@ import pytest
 from agent.config.detection import DetectionSettings
 from agent.detection.detector import Detector
 from agent.detection.features import SHAPE, Framer
+from agent.detection.sensor.classifier import CAUSES, Network
 from agent.detection.spans import Fault, joined
 from agent.messages.detection import Hum
+from drivers.simulation.waves import band_noise
 from tests.rigs.detection import detect, detect_machine, f1, floor, impacts, pump, running
 
 RATE = 3200
@@ -172,3 +174,17 @@ def test_a_bias_in_a_short_recording_is_not_compared_with_itself(seed):
     samples = running(2.7, seed=seed)
     samples[13_200:17_400] += 9 * samples.std() * np.sin(np.linspace(0, np.pi, 4200))
     assert f1(detect(samples).cut, 13_200, 17_400) > 0.85
+
+
+def test_a_burst_on_a_machine_that_has_always_had_impacts_is_cut():
+    samples, burst = machine(10) + impacts(10 * RATE, 23, 2, RATE), band_noise(np.random.default_rng(1), 1600, 0.1, 0.2)
+    samples[AT : AT + 1600] += 1.5 * samples.std() * burst / burst.std()
+    assert f1(detect(samples, RATE).cut, AT, AT + 1600) > 0.9
+
+
+def test_a_doubt_between_two_faults_does_not_speak_for_the_machine(monkeypatch):
+    samples = machine(10)
+    samples[AT : AT + 1600] += floor(0.5, 3 * samples.std(), RATE)
+    torn = np.array([{"no_machine": 0.3, "hiss": 0.7}.get(cause, 0) for cause in CAUSES])
+    monkeypatch.setattr(Network, "chances", lambda *_: torn)
+    assert [event.reason[:4] for event in detect(samples, RATE).events] == ["Hiss"]
