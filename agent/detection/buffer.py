@@ -100,7 +100,8 @@ class SignalBuffer:
         self._look_back = max(round(LOOK_BACK_S * rate_hz), LOOK_BACK_SAMPLES, SPARE_FRAMES * self.length)
         capacity = max(self.frames_in(FRAMES_S), FEWEST_FRAMES)
         self.frames, self.usable = Ring(capacity, np.float32, self.framer.width), Ring(capacity, bool)
-        self.end = self.origin = self.origin_frame = 0
+        self.end = 0  # the tape's; it is read too often to be a property
+        self.origin = self.origin_frame = 0
         self.released = 0  # the samples before it have their verdict
         self._hum_to = 0  # nothing is subtracted from here on
 

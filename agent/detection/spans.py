@@ -53,6 +53,11 @@ def moving_mean(rows: np.ndarray, length: int) -> np.ndarray:
     return (sums[length:] - sums[:-length]) / length
 
 
+def banks_of(values: np.ndarray) -> np.ndarray:
+    """The values with every dip filled up to the lower of its two sides."""
+    return np.asarray(np.minimum(np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]))
+
+
 def centre_of(means: np.ndarray) -> float:
     """The zero line under frame means. The median would sit on one phase of a tone that beats with the frames."""
     middle = np.sort(means)[len(means) // 5 : len(means) - len(means) // 5]

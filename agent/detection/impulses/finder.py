@@ -49,8 +49,10 @@ class Suspects:
 
     def lone_strokes(self) -> list[Impulse]:
         """Its impulses, if all are the machine's strokes, and too few to be a train of pulses."""
+        if len(runs(self.towering)) >= FEWEST_PULSES:
+            return []
         strokes, waiting = [], self.waiting.copy()
-        for impulse in self.tallest_first(waiting) if len(runs(self.towering)) < FEWEST_PULSES else ():
+        for impulse in self.tallest_first(waiting):
             if not impulse.is_habit:
                 return []
             strokes.append(impulse)

@@ -17,7 +17,7 @@ FEWEST_PEAKS = 7
 class Neighbourhood:
     numbers: np.ndarray  # of the usable frames
     rows: np.ndarray
-    centre: float  # the zero line
+    centre: np.float64  # the zero line
     peaks: np.ndarray  # by frame; 0 where an impulse was just cut
     cut_heights: Ring  # by frame number, of the impulses that were cut
     reach: tuple[int, int]  # in frames, before and after an impulse
@@ -33,7 +33,7 @@ class Neighbourhood:
 
     @cached_property
     def _powers(self) -> np.ndarray:
-        return np.exp(self.rows[:, POWER], dtype=float) + (self.rows[:, MEAN] - np.float64(self.centre)) ** 2
+        return np.exp(self.rows[:, POWER], dtype=float) + (self.rows[:, MEAN] - self.centre) ** 2
 
     def heights_around(self, frame: int, among: np.ndarray) -> tuple[np.ndarray, int]:
         """The peak of each frame within reach of one, whether it was cut or not, and that frame's place among them."""

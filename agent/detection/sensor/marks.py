@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.detection.segments.excursions import SLOW_HZ
 from agent.detection.sensor.measures import MOST_SAMPLES, Measures
-from agent.detection.spans import median
+from agent.detection.spans import banks_of, median
 
 FADED = 0.7  # of its full strength, a mark still shows that a fault goes on
 FILTERED = 0.02  # of the typical band's power is left next to half the rate, behind an anti-alias filter
@@ -57,8 +57,7 @@ def _in_values(swing: np.ndarray) -> Iterator[Mark]:
             (0.65 - by_chance) / (tail + 1e-9), BENT, "The peaks end at a sharp limit, though the signal is no tone."
         )
     counts = counts.reshape(-1, 2).sum(axis=1) + 2
-    banks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    depth = float((banks / counts).max())
+    depth = float((banks_of(counts) / counts).max())
     yield Mark(depth / 15, (*BENT, "bias"), "The samples skip some values in the middle of their range.")
 
 

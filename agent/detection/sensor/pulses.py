@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.detection.buffer import LARGEST_VALUE
 from agent.detection.impulses.ring_down import spike_span
-from agent.detection.spans import MAD_TO_SIGMA, Span, quantile, runs
+from agent.detection.spans import MAD_TO_SIGMA, Span, banks_of, quantile, runs
 
 RINGS_FROM_HZ = 4000  # up to this rate, an impact's ringing can lie above the sensor's band, and leave one tall sample
 FEWEST_PULSES, MOST_PULSES = 3, 12  # are looked at
@@ -102,7 +102,7 @@ def _pulse(swing: np.ndarray, start: int, end: int, sigma: float, shows_ringing:
     is_steep = edge > max(height * max(4 / length, 0.3 if shows_ringing else 0.7), TALL * sigma / 2)
     # Fast ringing on top of a slow swing stays on one side too, but it dips and comes back.
     opening = np.sign(area) * swing[start : start + PAUSE]
-    dip = (np.minimum(np.maximum.accumulate(opening), np.maximum.accumulate(opening[::-1])[::-1]) - opening).max()
+    dip = (banks_of(opening) - opening).max()
     is_one_swing = abs(area) > 0.95 * np.abs(body).sum() and dip < max(height / 5, 0.75 * TALL * sigma)
     if length > 4 and is_one_swing and (is_steep or length > PAUSE):
         stays = float(swing[end : end + 2 * length].sum()) / area > -0.15

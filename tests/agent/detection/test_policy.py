@@ -10,10 +10,9 @@ from agent.config.detection import DetectionSettings
 from agent.detection import policy
 from agent.detection.detector import Detector
 from drivers.simulation.waves import band_noise
+from tests.agent.detection.scenes import AT, RATE, knocked, learned_from, machine
 from tests.rigs.detection import Outcome, detect, detect_machine, detect_snapshots, f1, floor, impacts, pump, running
 
-RATE = 3200
-AT = 6 * RATE
 SCENES = {}
 
 
@@ -21,21 +20,10 @@ def scene(*rules):
     return lambda goes_right: SCENES.update(dict.fromkeys(rules, goes_right))
 
 
-def machine(seconds, seed=1):
-    return running(seconds, RATE, seed)
-
-
 def silenced(samples, start, end=None, time_s=1e-6):
     part = samples[start:end]
     part *= np.exp(-np.arange(1, len(part) + 1) / (time_s * RATE))
     part += floor(len(part) / RATE, rate=RATE, seed=start)
-    return samples
-
-
-def knocked(samples, *starts, height=1.5):
-    steps = np.arange(400)
-    for start in starts:
-        samples[start : start + 400] += height * np.exp(-steps / 40) * np.sin(0.7 * steps)
     return samples
 
 
@@ -48,12 +36,6 @@ def with_bursts(samples, *starts):
 def garbled(samples, start, end):
     samples[start:end] = (samples[start:end] + 0.06) % 0.12 - 0.06
     return samples
-
-
-def learned_from(samples):
-    detector = Detector(DetectionSettings(), RATE, traced=False)
-    detector.push(samples.astype(np.float32))
-    return detector.learned()
 
 
 @scene("knock or spike", "stroke")

@@ -10,20 +10,8 @@ from agent.detection.sensor.classifier import CAUSES, Network
 from agent.detection.spans import Fault, joined
 from agent.messages.detection import Hum
 from drivers.simulation.waves import band_noise
+from tests.agent.detection.scenes import AT, RATE, knocked, learned_from, machine
 from tests.rigs.detection import detect, detect_machine, f1, floor, impacts, pump, running
-
-RATE = 3200
-AT = 6 * RATE
-
-
-def machine(seconds, seed=1):
-    return running(seconds, RATE, seed)
-
-
-def learned_from(samples):
-    detector = Detector(DetectionSettings(), RATE, traced=False)
-    detector.push(samples.astype(np.float32))
-    return detector.learned()
 
 
 def with_hum(samples):
@@ -160,9 +148,7 @@ def test_a_bad_sensor_is_no_witness_of_a_knock():
 
 
 def test_a_stroke_is_released_without_waiting_for_the_frames_after_it():
-    samples, steps = machine(24), np.arange(400)
-    for start in range(AT, 23 * RATE, 3 * RATE):
-        samples[start : start + 400] += 1.5 * np.exp(-steps / 40) * np.sin(0.7 * steps)
+    samples = knocked(machine(24), *range(AT, 23 * RATE, 3 * RATE))
     detector = Detector(DetectionSettings(), RATE)
     found = detector.push(samples[: 20 * RATE].astype(np.float32))
     ends = np.array([each.end for each in found if hasattr(each, "keep")][-3:])
